@@ -1,0 +1,1 @@
+"""rollcache: request counts in, add and evict lists out."""

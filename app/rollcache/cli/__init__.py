@@ -1,0 +1,44 @@
+"""The `rollcache` command. Each module holds one subcommand, and imports heavy packages late."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from rollcache.cli.serve import serve
+from rollcache.problems import InputError, ProblemError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(serve)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("rollcache"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Decide what each cache in a network holds."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="rollcache")
+    except (InputError, ProblemError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

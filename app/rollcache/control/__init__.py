@@ -1,0 +1,1 @@
+"""The loop: take a report, close a period, plan, derive actions."""

@@ -1,0 +1,93 @@
+"""A network's forecast state, with the ids that its rows and columns stand for."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, compress, repeat
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache_optimizer.arrays import Demand, Ints, Renumbering
+from rollcache_optimizer.forecasters import Forecaster
+from rollcache_optimizer.forecasters.ar import AutoRegressive
+
+Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
+
+# After this many silent periods in a row, a station's demand is taken as zero.
+_FORECAST_SILENCE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Ids are kept sorted, so that no tie depends on the order in which reports came."""
+
+    settings: str  # what `forecast_settings` gave when the history began
+    period: int | None  # the newest observed
+    stations: tuple[str, ...]
+    contents: tuple[str, ...]
+    silent_periods: Ints
+    forecaster: Forecaster
+
+    @classmethod
+    def start(cls, network: Network) -> Self:
+        ar = network.policy.ar
+        forecaster = AutoRegressive.start((0, 0), ar.weights, _period_levels(network))
+        return cls(forecast_settings(network), None, (), (), np.zeros(0, np.int64), forecaster)
+
+    def observe(self, network: Network, period: int, counts: Counts, keep: Iterable[str]) -> Self:
+        """Take in one period. Contents stay while the forecast or `keep` needs them."""
+        stations = network.station_ids
+        rows = [counts.get(station, {}) for station in stations]
+        remembered = list(compress(self.contents, self.forecaster.remembered()))
+        # Sorting is quick when most of the list is one sorted run.
+        contents = sorted(remembered + list(set().union(*rows, keep).difference(remembered)))
+        columns = numbered(contents)
+        station_moves = _renumbering(self.stations, numbered(stations))
+        forecaster = self.forecaster.renumber(station_moves, _renumbering(self.contents, columns))
+
+        reported = np.array([station in counts for station in stations])
+        silent_periods = np.where(reported, 0, station_moves.vector(self.silent_periods) + 1)
+        taken_as_given = reported | (silent_periods > _FORECAST_SILENCE)
+        return replace(
+            self,
+            period=period,
+            stations=stations,
+            contents=tuple(contents),
+            silent_periods=silent_periods,
+            forecaster=forecaster.observe(period, _demand(rows, columns), taken_as_given),
+        )
+
+
+def forecast_settings(network: Network) -> str:
+    """A history made under other settings than these must be built again."""
+    return network.policy.model_dump_json(include={"forecaster", "ar"})
+
+
+def numbered(ids: Sequence[str]) -> dict[str, int]:
+    return dict(zip(ids, range(len(ids)), strict=True))
+
+
+def _renumbering(old: Sequence[str], new: Mapping[str, int]) -> Renumbering:
+    return Renumbering(np.fromiter(map(new.get, old, repeat(-1)), np.int64, len(old)), len(new))
+
+
+def _demand(rows: Sequence[Mapping[str, float]], columns: Mapping[str, int]) -> Demand:
+    starts = np.cumsum([0, *map(len, rows)])
+    contents = np.fromiter(map(columns.__getitem__, chain(*rows)), np.int64, starts[-1])
+    counts = np.fromiter(chain(*(row.values() for row in rows)), np.float64, starts[-1])
+    demand = sparse.csr_array((counts, contents, starts), shape=(len(rows), len(columns)))
+    demand.sort_indices()
+    demand.eliminate_zeros()
+    return demand
+
+
+def _period_levels(network: Network) -> list[float]:
+    """The daily level, averaged over each period of the day."""
+    daily = network.policy.ar.daily_level
+    if len(daily) == 1:
+        return daily
+    edges = np.linspace(0, len(daily), DAY_SECONDS // network.period_seconds + 1)
+    total = np.interp(edges, np.arange(len(daily) + 1), np.cumsum([0, *daily]))
+    return list(np.maximum(np.diff(total) / np.diff(edges), min(daily)))

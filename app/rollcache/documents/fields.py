@@ -1,0 +1,121 @@
+"""The value types and limits that documents share."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+ORIGIN = "origin"
+MAX_BODY_BYTES = 64 * 2**20
+MAX_CONTENT_ID_BYTES = 2048
+MAX_COUNT = 10**12
+MAX_COUNTS = 1_000_000
+MAX_SIZE = 10**12  # a million of these still add up within 64 bits
+MAX_STATIONS = 5000
+MAX_WAIT_SECONDS = 60
+
+_NAME_PATTERN = r"^[^/\x00-\x1f\x7f-\x9f]*$"
+_TEXT_PATTERN = r"^[^\x00-\x1f\x7f-\x9f]*$"
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<offset>[Zz]|[+-]\d\d:\d\d)?")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Document(BaseModel):
+    """What a client writes. A typo or a wrong type is an error, never a default."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        frozen=True,
+    )
+
+
+class Answer(BaseModel):
+    """What the controller writes. Readers ignore the fields that a later release adds."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, frozen=True)
+
+
+def _parse_time(value: object) -> datetime:
+    if isinstance(value, datetime):
+        value = value.isoformat()
+    if not isinstance(value, str) or not (match := _RFC_3339.fullmatch(value)):
+        raise ValueError("must be an RFC 3339 time, such as 2026-03-01T09:00:00Z")
+    if not match["offset"]:
+        raise ValueError("has no time zone offset: add Z for UTC")
+    moment = datetime.fromisoformat(value.upper())
+    if not 1 < moment.year < 9999:
+        raise ValueError("must be in the years 2 to 9998")
+    return moment.astimezone(UTC)
+
+
+def _check_bytes(content: str) -> str:
+    if len(content.encode()) > MAX_CONTENT_ID_BYTES:
+        raise ValueError(f"the id {quoted(content)} is longer than {MAX_CONTENT_ID_BYTES} bytes")
+    return content
+
+
+def check_id_bytes(contents: Iterable[str]) -> None:
+    """One pass over many ids, which is far quicker than a validator on each."""
+    if max(map(len, contents), default=0) > MAX_CONTENT_ID_BYTES // 4:
+        for content in contents:
+            _check_bytes(content)
+
+
+def _not_origin(name: str) -> str:
+    if name == ORIGIN:
+        raise ValueError(f"no station may be called {ORIGIN!r}")
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=128, pattern=_NAME_PATTERN)]
+StationId = Annotated[Name, AfterValidator(_not_origin)]
+ContentText = Annotated[
+    str, Field(min_length=1, max_length=MAX_CONTENT_ID_BYTES, pattern=_TEXT_PATTERN)
+]
+ContentId = Annotated[ContentText, AfterValidator(_check_bytes)]
+Count = Annotated[float, Field(ge=0, le=MAX_COUNT)]
+Size = Annotated[int, Field(ge=1, le=MAX_SIZE)]
+Time = Annotated[datetime, BeforeValidator(_parse_time)]
+
+
+def time_at(seconds: float) -> datetime:
+    return _EPOCH + timedelta(seconds=seconds)
+
+
+def spelled(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def quoted(text: str) -> str:
+    """Users' text, short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+_CAUSES = {
+    _NAME_PATTERN: "must not contain '/' or control characters",
+    _TEXT_PATTERN: "must not contain control characters",
+    "extra_forbidden": "unknown field",
+    "missing": "required",
+}
+
+
+def describe_errors(errors: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's first few errors on one line, each as `field: cause`."""
+    described = []
+    for error, _ in zip(errors, range(5), strict=False):
+        field = ""
+        for part in error["loc"]:
+            if isinstance(part, int):
+                field += f"[{part}]"
+            elif part != "[key]":
+                plain = part.isidentifier() and len(part) <= 60
+                field += f".{part}" if plain else f"[{quoted(part)}]"
+        kind = error.get("ctx", {}).get("pattern", error["type"])
+        cause = _CAUSES.get(kind, error["msg"].removeprefix("Value error, "))
+        described.append(f"{field.removeprefix('.')}: {cause}" if field else cause)
+    return "; ".join(described)

@@ -1,0 +1,203 @@
+"""The network document: stations, links, prices and the policy."""
+
+import math
+from datetime import datetime
+from fractions import Fraction
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from rollcache.documents.fields import (
+    MAX_STATIONS,
+    Document,
+    Name,
+    StationId,
+    quoted,
+    time_at,
+)
+
+DAY_SECONDS = 86400
+MAX_HORIZON = 1440
+Price = Annotated[float, Field(ge=0, le=1e12)]
+Capacity = Annotated[int, Field(ge=0, le=10**18)]
+
+_zones = cache(available_timezones)
+
+
+class Station(Document):
+    """A small cache site: the paper's SCBS."""
+
+    id: StationId
+    capacity: Capacity
+    """In the unit of content sizes. A content of unknown size counts as 1."""
+    url: Annotated[str, Field(max_length=2048)] | None = None
+    """Where peers fetch from this station."""
+
+    @field_validator("url")
+    @classmethod
+    def _is_http(cls, url: str | None) -> str | None:
+        if url is not None and not (
+            url.startswith(("http://", "https://")) and url.isprintable() and " " not in url
+        ):
+            raise ValueError("must be an http:// or https:// URL without spaces")
+        return url
+
+
+class Link(Document):
+    between: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    cost: Price
+    """The cost of one request over this link, in either direction."""
+
+
+class UpdatePenalty(Document):
+    add: Price = 100
+    evict: Price = 100
+
+
+class Refresh(Document):
+    """The time of day whose plan pays no penalties."""
+
+    at: str = "00:00"
+    timezone: str = "UTC"
+
+    @field_validator("at")
+    @classmethod
+    def _is_time_of_day(cls, at: str) -> str:
+        hours, _, minutes = at.partition(":")
+        digits = len(hours) == len(minutes) == 2 and at.isascii() and (hours + minutes).isdigit()
+        if not (digits and int(hours) < 24 and int(minutes) < 60):
+            raise ValueError("must be a time of day as HH:MM")
+        return at
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, name: str) -> str:
+        if name not in _zones():
+            raise ValueError(f"{quoted(name)} is not an IANA time zone, such as Europe/London")
+        return name
+
+
+class Reactive(Document):
+    share: Annotated[float, Field(ge=0, le=1)] = 0
+    """Plans leave floor(capacity x share) to the station's own LRU."""
+    mode: Literal["local", "hashed"] = "local"
+
+    def space(self, capacity: int) -> int:
+        # In decimal, as it was written: 100 x 0.29 is 29, not 28.999.
+        return math.floor(capacity * Fraction(str(self.share))) if self.share else 0
+
+
+class ArSettings(Document):
+    weights: Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1, max_length=24)] = [
+        0.6,
+        0.3,
+        0.1,
+    ]
+    """The weight of each earlier period, newest first. They add up to 1."""
+    daily_level: Annotated[
+        list[Annotated[float, Field(ge=1e-6, le=1e12)]], Field(min_length=1, max_length=1440)
+    ] = [1.0]
+    """The relative traffic in equal parts of the day, from midnight UTC."""
+
+    @field_validator("weights")
+    @classmethod
+    def _add_up(cls, weights: list[float]) -> list[float]:
+        if abs(sum(weights) - 1) > 1e-9:
+            raise ValueError(f"must add up to 1, not {sum(weights):.10g}")
+        return weights
+
+
+class Policy(Document):
+    name: Literal["rolling_horizon", "myopic"] = "rolling_horizon"
+    horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 1
+    """The plan weighs its own period and this many more, but none past the next refresh."""
+    forecaster: Literal["ar"] = "ar"
+    solver: Literal["greedy"] = "greedy"
+    timing: Literal["ahead", "same_period"] = "ahead"
+    """`ahead`: the reports of period t plan period t + 1. `same_period`: they plan t itself."""
+    time_limit_seconds: Annotated[float, Field(gt=0, le=DAY_SECONDS)] = 300
+    """When it runs out, the best plan so far is used, and says so."""
+    replacements: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    """The paper's limit r. By default as many as the stations can hold."""
+    ar: ArSettings = ArSettings()
+
+
+class Network(Document):
+    """Stations behind one origin, which is the paper's MCBS."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "stations": [
+                        {"id": "north", "capacity": 2, "url": "http://north:8081"},
+                        {"id": "south", "capacity": 2},
+                    ],
+                    "links": [{"between": ["north", "south"], "cost": 3}],
+                }
+            ]
+        }
+    )
+
+    stations: Annotated[list[Station], Field(min_length=1, max_length=MAX_STATIONS)]
+    links: Annotated[list[Link], Field(fail_fast=True)] = []
+    origin_cost: Annotated[Price, Field(gt=0)] = 20
+    """The cost of one request to the origin."""
+    update_penalty: UpdatePenalty = UpdatePenalty()
+    """The price of each add and each eviction. One number sets both."""
+    period_seconds: Annotated[int, Field(ge=1, le=DAY_SECONDS)] = 3600
+    """Divides a day. Periods are counted from midnight UTC."""
+    refresh: Refresh | None = Refresh()
+    """With null, no plan is free."""
+    report_grace_seconds: Annotated[float, Field(ge=0, le=7 * DAY_SECONDS)] = Field(
+        default_factory=lambda fields: fields.get("period_seconds", 3600) / 12
+    )
+    """How long a period waits for missing reports. By default a twelfth of the period."""
+    cost_unit: Literal["request", "byte"] = "request"
+    """With `byte`, delivery costs and penalties are multiplied by the content's size."""
+    reactive: Reactive = Reactive()
+    policy: Policy = Policy()
+
+    @field_validator("update_penalty", mode="before", json_schema_input_type=UpdatePenalty | Price)
+    @classmethod
+    def _one_number_sets_both(cls, value: Any) -> Any:
+        return {"add": value, "evict": value} if isinstance(value, int | float) else value
+
+    @field_validator("period_seconds")
+    @classmethod
+    def _divides_a_day(cls, seconds: int) -> int:
+        if DAY_SECONDS % seconds:
+            raise ValueError(f"{seconds} does not divide a day of {DAY_SECONDS} seconds")
+        return seconds
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        ids: set[str] = set()
+        for number, station in enumerate(self.stations):
+            if station.id in ids:
+                raise ValueError(f"stations[{number}].id: {quoted(station.id)} is used twice")
+            ids.add(station.id)
+        for number, link in enumerate(self.links):
+            for end in link.between:
+                if end not in ids:
+                    raise ValueError(f"links[{number}].between: no station is {quoted(end)}")
+            if link.between[0] == link.between[1]:
+                raise ValueError(f"links[{number}].between: the two ends are the same station")
+        return self
+
+    @property
+    def station_ids(self) -> tuple[str, ...]:
+        """In sorted order, so that plans do not depend on how the document lists them."""
+        return tuple(sorted(station.id for station in self.stations))
+
+    def planned_capacity(self, station: Station) -> int:
+        return station.capacity - self.reactive.space(station.capacity)
+
+    def period_at(self, moment: datetime) -> int:
+        """Periods are numbered from the Unix epoch."""
+        return math.floor(moment.timestamp()) // self.period_seconds
+
+    def period_start(self, period: int) -> datetime:
+        return time_at(period * self.period_seconds)

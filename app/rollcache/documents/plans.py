@@ -1,0 +1,111 @@
+"""Plans and forecasts, as the API shows them."""
+
+from pydantic import ConfigDict
+
+from rollcache.documents.fields import Answer, Time
+
+
+class PlanSummary(Answer):
+    version: int
+    period_start: Time
+    """The period that the plan is for."""
+    reported_period_start: Time
+    """The period whose close led to it."""
+    created_at: Time
+    amends: int | None
+    """For an amendment, the period's first version."""
+    free_refresh: bool
+    objective: float
+    """The stage's weighted delivery cost plus its penalties."""
+    lower_bound: float | None
+    """No placement has a lower objective. Null if the solver proves no bound."""
+    solve_seconds: float
+    timed_out: bool
+    """The time limit ended the search."""
+    adds: int
+    evictions: int
+
+
+class Plan(PlanSummary):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "version": 7,
+                    "period_start": "2026-03-01T10:00:00Z",
+                    "reported_period_start": "2026-03-01T09:00:00Z",
+                    "created_at": "2026-03-01T10:00:04Z",
+                    "amends": None,
+                    "free_refresh": False,
+                    "objective": 1260.0,
+                    "lower_bound": 1259.1,
+                    "solve_seconds": 0.012,
+                    "timed_out": False,
+                    "adds": 1,
+                    "evictions": 1,
+                    "placement": {"north": ["/a.mp4"], "south": ["/a.mp4", "/c.mp4"]},
+                    "silent": [],
+                    "down": [],
+                }
+            ]
+        }
+    )
+
+    placement: dict[str, list[str]]
+    silent: list[str]
+    """The stations that had not reported, and whose placement is frozen."""
+    down: list[str]
+
+
+class PlanPage(Answer):
+    plans: list[PlanSummary]
+    """Newest first."""
+    next_before: int | None
+    """Pass this as `before` for the next page. Null on the last."""
+
+
+class Closing(Answer):
+    """The period is closed, and its plan is not ready yet."""
+
+    period_start: Time
+
+
+class ContentForecast(Answer):
+    content: str
+    requests: float
+
+
+class Forecast(Answer):
+    period_start: Time
+    """The period after the newest planned reports."""
+    requests: float
+    """Over all contents, listed or not."""
+    contents: list[ContentForecast]
+    """The most requested first."""
+
+
+class ContentPeriod(Answer):
+    period_start: Time
+    requests: dict[str, float]
+    """By station, for those that had any."""
+    holders: list[str] | None
+    """Where the period's last plan placed the content. Null if the period had no plan."""
+
+
+class ContentHistory(Answer):
+    content: str
+    periods: list[ContentPeriod]
+    """The periods with reports, newest first."""
+    next_before: Time | None
+    """Pass this as `before` for the next page. Null on the last."""
+
+
+class NetworkSummary(Answer):
+    id: str
+    stations: int
+    version: int
+    """The newest plan, or 0."""
+
+
+class NetworkList(Answer):
+    networks: list[NetworkSummary]

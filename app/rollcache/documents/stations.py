@@ -1,0 +1,148 @@
+"""What a station sends to the controller, and what it gets back."""
+
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, field_validator
+
+from rollcache.documents.fields import (
+    MAX_COUNTS,
+    Answer,
+    ContentId,
+    ContentText,
+    Count,
+    Document,
+    Size,
+    Time,
+    check_id_bytes,
+)
+from rollcache.documents.network import Reactive
+
+_MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
+Version = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+class Report(Document):
+    """One station's demand in one period."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "period_start": "2026-03-01T09:00:00Z",
+                    "counts": {"/a.mp4": 41, "/b.mp4": 2.5},
+                    "sizes": {"/a.mp4": 1},
+                    "inventory": ["/b.mp4"],
+                }
+            ]
+        }
+    )
+
+    period_start: Time
+    counts: Annotated[dict[ContentText, Count], _MANY]
+    """Requests by content. A fraction stands for part of a file."""
+    sizes: Annotated[dict[ContentText, Size], _MANY] = {}
+    """They hold for the whole network. The newest period's value wins, then the largest."""
+    inventory: Annotated[list[ContentText], _MANY] | None = None
+    """What the station really holds of its planned space. The next plan starts from it."""
+
+    @field_validator("counts", "sizes", "inventory")
+    @classmethod
+    def _ids_fit(cls, contents: Any) -> Any:
+        check_id_bytes(contents or ())
+        return contents
+
+
+class Ack(Document):
+    """How a station fared with a plan."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"version": 7, "failed": {"/a.mp4": "disk full"}}]}
+    )
+
+    version: Annotated[Version, Field(ge=1)]
+    failed: Annotated[dict[ContentId, Annotated[str, Field(max_length=4096)]], _MANY] = {}
+    """The adds that failed, each with its reason. The plan is amended."""
+    sizes: Annotated[dict[ContentId, Size], _MANY] = {}
+    """Corrected sizes, for the next plan."""
+    uncacheable: Annotated[list[ContentId], _MANY] = []
+    """Contents that no station may store. They stay out of plans for 24 hours."""
+
+
+class Add(Answer):
+    content: str
+    size: int
+    sources: list[str]
+    """Where to fetch it, cheapest first. The last is always `origin`."""
+
+
+_ACTIONS_EXAMPLE: Any = {
+    "version": 7,
+    "base_version": 6,
+    "period_start": "2026-03-01T10:00:00Z",
+    "add": [{"content": "/a.mp4", "size": 1, "sources": ["south", "origin"]}],
+    "evict": ["/b.mp4"],
+    "routes": {"/c.mp4": "south"},
+}
+
+
+class Actions(Answer):
+    """The way from what a station holds to the newest plan."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_ACTIONS_EXAMPLE]})
+
+    version: int
+    base_version: int | None
+    """The plan that the lists start from: 0 for nothing, null for the station's inventory."""
+    period_start: Time
+    add: list[Add]
+    """The most valuable first."""
+    evict: list[str]
+    routes: dict[str, str]
+    """Complete, not a change: the nearest peer for each planned content that the station lacks."""
+
+
+class Receipt(Answer):
+    """The report is on disk."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "period_start": "2026-03-01T09:00:00Z",
+                    "waiting_for": [],
+                    "actions": _ACTIONS_EXAMPLE,
+                }
+            ]
+        }
+    )
+
+    period_start: Time
+    waiting_for: list[str]
+    """The stations that keep the period open."""
+    actions: Actions | None
+
+
+class Peer(Answer):
+    id: str
+    url: str | None
+    cost: float | None
+    """Of one request to this peer. Null where the origin is no dearer."""
+
+
+class Assignment(Answer):
+    """All that a station's agent needs to run."""
+
+    id: str
+    capacity: int
+    planned_capacity: int
+    """The capacity less the reactive share."""
+    url: str | None
+    version: int
+    """The newest plan, or 0."""
+    contents: list[str]
+    """What that plan places here."""
+    period_seconds: int
+    report_grace_seconds: float
+    reactive: Reactive
+    peers: list[Peer]
+    """The other stations that are not down."""

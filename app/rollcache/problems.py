@@ -1,0 +1,45 @@
+"""Every error code of the API, once. A code never changes its meaning."""
+
+from enum import StrEnum
+
+
+class Code(StrEnum):
+    status: int
+
+    def __new__(cls, value: str, status: int) -> "Code":
+        code = str.__new__(cls, value)
+        code._value_ = value
+        code.status = status
+        return code
+
+    MALFORMED_BODY = "malformed_body", 400
+    UNAUTHORIZED = "unauthorized", 401
+    FORBIDDEN = "forbidden", 403
+    ROUTE_NOT_FOUND = "route_not_found", 404
+    NETWORK_NOT_FOUND = "network_not_found", 404
+    STATION_NOT_FOUND = "station_not_found", 404
+    REPORT_NOT_FOUND = "report_not_found", 404
+    PERIOD_NOT_FOUND = "period_not_found", 404
+    PLAN_NOT_FOUND = "plan_not_found", 404
+    METHOD_NOT_ALLOWED = "method_not_allowed", 405
+    PERIOD_LENGTH_FIXED = "period_length_fixed", 409
+    PLANNING_FAILED = "planning_failed", 409
+    UNKNOWN_VERSION = "unknown_version", 410
+    BODY_TOO_LARGE = "body_too_large", 413
+    UNSUPPORTED_ENCODING = "unsupported_encoding", 415
+    INVALID_INPUT = "invalid_input", 422
+    INTERNAL_ERROR = "internal_error", 500
+    UNAVAILABLE = "unavailable", 503
+
+
+class ProblemError(Exception):
+    """A refusal, which the API answers as a problem document."""
+
+    def __init__(self, code: Code, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+class InputError(Exception):
+    """A bad flag or file. The command prints the message and exits with 2."""

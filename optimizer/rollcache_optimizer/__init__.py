@@ -1,0 +1,1 @@
+"""Cache placement on arrays: costs, forecasts, policies, solvers and bounds."""

@@ -1,0 +1,92 @@
+"""The paper's auto-regressive forecast, with given weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering, renumber, scale_rows
+
+PAPER_WEIGHTS = (0.6, 0.3, 0.1)
+
+
+@dataclass(frozen=True, eq=False)
+class AutoRegressive:
+    """count(t) / level(t) is the weighted sum of the same ratio in the periods before.
+
+    The paper multiplies by its level mu at every step, which makes counts explode. Here a count
+    is divided by its own period's level first, so a flat level gives the plain recursion.
+    """
+
+    weights: Floats
+    levels: Floats  # period p has levels[p % len(levels)]
+    period: int  # the newest observed
+    lags: tuple[Demand, ...]  # counts, newest first
+    known: Bools  # the stations that have reported
+
+    @classmethod
+    def start(
+        cls,
+        shape: tuple[int, int],
+        weights: Sequence[float] = PAPER_WEIGHTS,
+        levels: Sequence[float] = (1.0,),
+    ) -> Self:
+        lags = tuple(sparse.csr_array(shape, dtype=np.float64) for _ in weights)
+        return cls(
+            np.array(weights, float), np.array(levels, float), 0, lags, np.zeros(shape[0], bool)
+        )
+
+    def observe(self, period: int, counts: Demand, reported: Bools) -> Self:
+        if self.known.any() and period <= self.period:
+            raise ValueError(f"period {period} does not come after period {self.period}")
+        before = self if self.known.any() else replace(self, period=period - 1)
+        newest = counts
+        if not reported.all():
+            expected = before.forecast(range(period, period + 1))
+            newest = scale_rows(counts, reported) + scale_rows(expected, ~reported)
+        lags = [newest]
+        # A station's first report stands in for the periods before it.
+        newcomers = reported & ~self.known
+        for earlier in range(period - 1, period - len(self.lags), -1):
+            if earlier > before.period:
+                lag = before.forecast(range(earlier, earlier + 1))
+            else:
+                lag = before.lags[before.period - earlier]
+            if newcomers.any():
+                lag = lag + scale_rows(
+                    counts, newcomers * self._level(earlier) / self._level(period)
+                )
+            lags.append(lag)
+        return replace(self, period=period, lags=tuple(lags), known=self.known | reported)
+
+    def forecast(self, periods: range) -> Demand:
+        if periods.start < self.period:
+            raise ValueError(f"period {periods.start} is before the newest, {self.period}")
+        # The recursion is linear, so it runs on the lags' coefficients, not on the counts.
+        advance = np.eye(len(self.lags), k=-1)
+        advance[0] = self.weights
+        mix = np.linalg.matrix_power(advance, periods.start - self.period)
+        coefficients = np.zeros(len(self.lags))
+        for period in periods:
+            coefficients += mix[0] * self._level(period)
+            mix = advance @ mix
+        total: Demand = sparse.csr_array(self.lags[0].shape, dtype=np.float64)
+        for age, lag in enumerate(self.lags):
+            if coefficients[age] > 0:
+                total = total + lag * (coefficients[age] / self._level(self.period - age))
+        return total
+
+    def remembered(self) -> Bools:
+        asked = np.zeros(self.lags[0].shape[1], bool)
+        for lag in self.lags:
+            asked[lag.indices] = True
+        return asked
+
+    def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
+        lags = tuple(renumber(lag, stations, contents) for lag in self.lags)
+        return replace(self, lags=lags, known=stations.vector(self.known))
+
+    def _level(self, period: int) -> float:
+        return float(self.levels[period % len(self.levels)])

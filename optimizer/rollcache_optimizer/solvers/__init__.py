@@ -1,0 +1,1 @@
+"""Solvers: each minimises one stage."""

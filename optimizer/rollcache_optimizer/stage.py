@@ -1,0 +1,132 @@
+"""One period's placement problem, and a solver's answer to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement
+from rollcache_optimizer.topology import Topology
+
+
+class Costs(NamedTuple):
+    """A stage's delivery side as flat arrays, which is how compiled kernels take it.
+
+    Content c is asked for at `clients[demand_starts[c]:demand_starts[c + 1]]`. A request served
+    by a peer in reach saves `savings` against the origin.
+    """
+
+    reach_starts: Ints
+    peers: Ints
+    savings: Floats
+    demand_starts: Ints
+    clients: Ints
+    weights: Floats  # in cost units: multiplied by the size where costs are per byte
+    serving: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Minimise weights x the cost to the nearest copy, plus penalties, within the capacities.
+
+    This is the paper's rolling-horizon problem, with demand per station. A `frozen` station keeps
+    what it holds unless its capacity or a ban forbids that. A `down` station is frozen, and its
+    copies serve nobody.
+    """
+
+    topology: Topology
+    weights: Demand
+    capacities: Ints
+    sizes: Ints
+    held: Placement
+    add_penalty: float
+    evict_penalty: float
+    per_byte: bool
+    frozen: Bools
+    down: Bools
+    banned: Bools
+
+    @classmethod
+    def of(
+        cls,
+        topology: Topology,
+        weights: "ArrayLike | Demand",
+        capacities: ArrayLike,
+        *,
+        sizes: ArrayLike = 1,
+        held: "ArrayLike | Placement | None" = None,
+        add_penalty: float = 0.0,
+        evict_penalty: float = 0.0,
+        per_byte: bool = False,
+        frozen: ArrayLike = False,
+        down: ArrayLike = False,
+        banned: ArrayLike = False,
+    ) -> Self:
+        """Build a stage from dense or sparse matrices. One number stands for a whole vector."""
+        demand = sparse.csr_array(weights, dtype=np.float64)  # type: ignore[arg-type]
+        stations, contents = demand.shape
+        start = sparse.csc_array(demand.shape if held is None else held, dtype=bool, copy=True)  # type: ignore[arg-type]
+        start.sum_duplicates()
+        start.eliminate_zeros()
+        if stations != topology.stations or start.shape != demand.shape:
+            raise ValueError(
+                f"weights {demand.shape} and held {start.shape} must both be "
+                f"{topology.stations} stations by the same contents"
+            )
+        if not (np.isfinite(demand.data) & (demand.data >= 0)).all():
+            raise ValueError("weights must be finite and not negative")
+        if np.any(np.less(sizes, 1)) or np.any(np.less(capacities, 0)):
+            raise ValueError("sizes must be positive, and capacities not negative")
+        return cls(
+            topology,
+            demand,
+            np.full(stations, capacities, np.int64),
+            np.full(contents, sizes, np.int64),
+            start,
+            float(add_penalty),
+            float(evict_penalty),
+            per_byte,
+            np.full(stations, frozen, bool) | np.full(stations, down, bool),
+            np.full(stations, down, bool),
+            np.full(contents, banned, bool),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.weights.shape
+
+    @cached_property
+    def units(self) -> Floats:
+        """What each content's delivery costs and penalties are multiplied by."""
+        return self.sizes.astype(np.float64) if self.per_byte else np.ones(len(self.sizes))
+
+    @cached_property
+    def costs(self) -> Costs:
+        by_content = self.weights.tocsc()
+        by_content.sum_duplicates()
+        return Costs(
+            self.topology.starts,
+            self.topology.peers,
+            self.topology.origin_cost - self.topology.costs,
+            by_content.indptr.astype(np.int64),
+            by_content.indices.astype(np.int64),
+            by_content.data * np.repeat(self.units, np.diff(by_content.indptr)),
+            ~self.down,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    placement: Placement
+    objective: float
+    solve_seconds: float
+    lower_bound: float | None = None
+    timed_out: bool = False
+
+
+class Solver(Protocol):
+    def __call__(self, stage: Stage, /) -> Solution:
+        """Return a feasible placement, even if the stage's own start is not."""

@@ -1,0 +1,61 @@
+"""What a request costs between stations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from rollcache_optimizer.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """For each station, the stations that are cheaper than the origin: its reach.
+
+    Station i's reach is `peers[starts[i]:starts[i + 1]]`: itself first, then by cost and number.
+    Links are undirected, so reach is symmetric.
+    """
+
+    origin_cost: float
+    starts: Ints
+    peers: Ints
+    costs: Floats
+
+    @classmethod
+    def from_links(
+        cls, stations: int, links: Iterable[tuple[int, int, float]], origin_cost: float
+    ) -> Self:
+        """Shortest paths over `(station, station, cost)` links, which may leave stations apart."""
+        if not origin_cost > 0:
+            raise ValueError(f"origin_cost must be positive, not {origin_cost}")
+        cheapest: dict[tuple[int, int], float] = {}
+        for one, other, cost in links:
+            if not cost >= 0:
+                raise ValueError(f"the link between {one} and {other} has the cost {cost}")
+            for pair in ((one, other), (other, one)):
+                cheapest[pair] = min(cost, cheapest.get(pair, np.inf))
+        ends = np.array(list(cheapest), np.int32).reshape(-1, 2)
+        lengths = np.array(list(cheapest.values()), np.float64)
+        graph = sparse.csr_array((lengths, (ends[:, 0], ends[:, 1])), shape=(stations, stations))
+
+        peers, costs = [], []
+        for station in range(stations):
+            distance = dijkstra(graph, indices=station, limit=origin_cost)
+            near = np.flatnonzero(distance < origin_cost)
+            near = near[np.lexsort((near != station, distance[near]))]
+            peers.append(near)
+            costs.append(distance[near])
+        starts = np.cumsum([0, *map(len, peers)], dtype=np.int64)
+        return cls(float(origin_cost), starts, np.concatenate(peers), np.concatenate(costs))
+
+    @property
+    def stations(self) -> int:
+        return len(self.starts) - 1
+
+    def reach(self, station: int) -> tuple[Ints, Floats]:
+        """The stations in reach, nearest first, and the cost of a request to each."""
+        span = slice(self.starts[station], self.starts[station + 1])
+        return self.peers[span], self.costs[span]
