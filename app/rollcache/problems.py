@@ -43,3 +43,12 @@ class ProblemError(Exception):
 
 class InputError(Exception):
     """A bad flag or file. The command prints the message and exits with 2."""
+
+
+class ControllerError(Exception):
+    """A call to a controller failed. Only an answer has a `status`, and only a problem a `code`."""
+
+    def __init__(self, message: str, status: int | None = None, code: str | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.code = code

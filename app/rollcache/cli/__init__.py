@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from rollcache.cli.demo import demo
+from rollcache.cli.replay import replay
 from rollcache.cli.serve import serve
-from rollcache.problems import InputError, ProblemError
+from rollcache.problems import ControllerError, InputError, ProblemError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -16,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(serve)
+app.command()(replay)
+app.command()(demo)
 
 
 def _print_version(asked: bool) -> None:
@@ -39,6 +43,6 @@ def _root(
 def main() -> None:
     try:
         app(prog_name="rollcache")
-    except (InputError, ProblemError) as error:
+    except (ControllerError, InputError, ProblemError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,0 +1,170 @@
+"""A typed client of the controller's HTTP API, for replays and stations' agents."""
+
+from datetime import datetime
+from typing import Self, TypeVar
+from urllib.parse import quote
+
+import httpx2
+from pydantic import BaseModel, ValidationError
+
+from rollcache.documents.fields import describe_errors, quoted, spelled
+from rollcache.documents.network import Network
+from rollcache.documents.plans import Plan
+from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
+from rollcache.problems import ControllerError, InputError
+
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+
+class _Problem(BaseModel):
+    code: str
+    detail: str
+
+
+class Client:
+    """One controller. A call that does not succeed raises `ControllerError`.
+
+    `wait` asks the controller to hold a call for that many seconds until there is a plan.
+    `timeout` is the patience beyond that, in seconds.
+    """
+
+    def __init__(self, url: str, token: str | None = None, *, timeout: float = 60) -> None:
+        base = _base_url(url)
+        if token and not (token.isascii() and token.isprintable() and token == token.strip()):
+            raise InputError("the token must be printable ASCII, with no space at either end")
+        self._name = f"the controller at {base.copy_with(userinfo=b'')}"
+        self._timeout = timeout
+        self._http = httpx2.Client(
+            base_url=base,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            trust_env=base.host not in _LOOPBACK,  # a proxy cannot reach our loopback
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def ready(self) -> bool:
+        """Whether the controller can be reached, and can plan."""
+        try:
+            self._call("GET", "/readyz")
+        except ControllerError:
+            return False
+        return True
+
+    def put_network(self, network: str, document: Network) -> None:
+        self._call("PUT", _path(network), document)
+
+    def network(self, network: str) -> Network:
+        return self._read(Network, self._call("GET", _path(network)))
+
+    def delete_network(self, network: str) -> None:
+        self._call("DELETE", _path(network))
+
+    def assignment(self, network: str, station: str) -> Assignment:
+        return self._read(Assignment, self._call("GET", _path(network, "stations", station)))
+
+    def report(
+        self,
+        network: str,
+        station: str,
+        report: Report,
+        *,
+        since: int | None = None,
+        wait: float = 0,
+    ) -> Receipt:
+        path = _path(network, "stations", station, "reports")
+        return self._read(Receipt, self._call("POST", path, report, since=since, wait=wait))
+
+    def close_period(self, network: str, start: datetime, *, wait: float = 0) -> Plan | None:
+        """The period's plan, or None if it is not ready within `wait`."""
+        response = self._call("POST", _path(network, "periods", spelled(start), "close"), wait=wait)
+        return None if response.status_code == 202 else self._read(Plan, response)
+
+    def actions(
+        self, network: str, station: str, *, since: int | None = None, wait: float = 0
+    ) -> Actions | None:
+        """The way to the newest plan, or None if none is newer than `since` within `wait`."""
+        path = _path(network, "stations", station, "actions")
+        response = self._call("GET", path, since=since, wait=wait)
+        return None if response.status_code == 204 else self._read(Actions, response)
+
+    def ack(self, network: str, station: str, ack: Ack) -> None:
+        self._call("POST", _path(network, "stations", station, "acks"), ack)
+
+    def plan(self, network: str, version: int | None = None) -> Plan:
+        """By default the newest."""
+        path = _path(network, "plans", "latest" if version is None else str(version))
+        return self._read(Plan, self._call("GET", path))
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        body: BaseModel | None = None,
+        *,
+        since: int | None = None,
+        wait: float = 0,
+    ) -> httpx2.Response:
+        query = {"since": since, "wait": wait or None}
+        try:
+            response = self._http.request(
+                method,
+                path,
+                params={name: value for name, value in query.items() if value is not None},
+                content=body.model_dump_json() if body else None,
+                headers={"Content-Type": "application/json"} if body else None,
+                timeout=self._timeout + wait,
+            )
+        except httpx2.HTTPError as error:
+            cause = str(error) or type(error).__name__
+            raise ControllerError(f"cannot reach {self._name}: {cause}") from error
+        if not response.is_success:
+            raise self._refusal(response)
+        return response
+
+    def _refusal(self, response: httpx2.Response) -> ControllerError:
+        status = response.status_code
+        try:
+            problem = _Problem.model_validate_json(response.content)
+        except ValidationError:  # from a proxy, or from some other server
+            return ControllerError(
+                f"{self._name} answered {status} {response.reason_phrase}", status
+            )
+        message = f"{self._name} answered {status} {problem.code}: {problem.detail}"
+        return ControllerError(message, status, problem.code)
+
+    def _read(self, kind: type[_Answer], response: httpx2.Response) -> _Answer:
+        try:
+            # A later release may add fields, also to the network document.
+            return kind.model_validate_json(response.content, extra="ignore")
+        except ValidationError as error:
+            cause = describe_errors(error.errors())
+            message = f"{self._name} gave an answer that is not rollcache's: {cause}"
+            raise ControllerError(message, response.status_code) from error
+
+
+def _base_url(url: str) -> httpx2.URL:
+    try:
+        base = httpx2.URL(url)
+        usable = base.scheme in ("http", "https") and base.host and not base.query
+        if usable and 0 <= (base.port or 0) < 2**16:
+            return base
+    except (httpx2.InvalidURL, UnicodeError):
+        pass
+    raise InputError(f"{quoted(url)} is not a controller's URL, such as http://127.0.0.1:8000")
+
+
+def _path(*segments: str) -> str:
+    # Left as they are, the ids `.` and `..` would be steps in the path.
+    encoded = (
+        segment.replace(".", "%2E") if segment in (".", "..") else quote(segment, safe="")
+        for segment in segments
+    )
+    return "/v1/networks/" + "/".join(encoded)

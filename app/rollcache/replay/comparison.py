@@ -1,0 +1,106 @@
+"""Play several schemes on the same demand, and set their costs side by side."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import repeat
+
+from rich import box
+from rich.table import Table
+
+from rollcache.problems import InputError
+from rollcache.replay.schemes import Run, Scheme
+from rollcache.replay.scoring import Score, score
+from rollcache.replay.workload import Workload
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Means over the runs. The scores leave out the warm-up."""
+
+    requests: float  # in the whole input
+    no_cache: Score
+    scores: Mapping[str, Score]  # by scheme
+
+    def proportional_cost(self, scheme: str) -> float | None:
+        """The paper's measure: 0 at the clairvoyant bound, and 1 at the offline placement."""
+        if not {"lb", "offline"} <= self.scores.keys():
+            return None
+        bound, offline = self.scores["lb"].cost, self.scores["offline"].cost
+        if math.isclose(bound, offline):
+            return None
+        return (self.scores[scheme].cost - bound) / (offline - bound)
+
+    def document(self) -> dict[str, object]:
+        """What `--json` prints."""
+        schemes = {
+            name: {
+                "cost": result.cost,
+                "cost_per_request": result.per_request(result.cost),
+                "proportional_cost": self.proportional_cost(name),
+                "local_hit_ratio": result.per_request(result.local.sum()),
+            }
+            for name, result in self.scores.items()
+        }
+        whole = self.requests.is_integer()
+        return {"requests": int(self.requests) if whole else self.requests, "schemes": schemes}
+
+    def table(self) -> Table:
+        rows = {name: self._cells(result) for name, result in self.scores.items()}
+        rows["no cache"] = self._cells(self.no_cache)
+        for name in self.scores:
+            if (proportional := self.proportional_cost(name)) is not None:
+                rows[name]["Proportional"] = f"{proportional:.3f}"
+        table = Table("Scheme", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for heading in next(iter(rows.values())):
+            table.add_column(heading, justify="right", overflow="fold")
+        for name, cells in rows.items():
+            table.add_row(name, *cells.values())
+        return table
+
+    def _cells(self, result: Score) -> dict[str, str]:
+        saving = 1 - result.cost / self.no_cache.cost if self.no_cache.cost else None
+        return {
+            "Cost": f"{result.cost:,.0f}",
+            "Per request": _shown(result.per_request(result.cost), ",.3f"),
+            "Saving": _shown(saving, ".1%"),
+            "Local": _shown(result.per_request(result.local.sum()), ".1%"),
+            "Peers": _shown(result.per_request(result.peer.sum()), ".1%"),
+            "Origin": _shown(result.per_request(result.origin.sum()), ".1%"),
+            "Adds": f"{result.adds.sum():,.0f}",
+        }
+
+
+def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0) -> Comparison:
+    """`warm_up` periods are played, and not scored."""
+    no_cache: list[Score] = []
+    scores: dict[str, list[Score]] = {name: [] for name in schemes}
+    for run in runs:
+        no_cache.append(score(run.workload, repeat({}, len(run.workload.periods))))
+        for name, scheme in schemes.items():
+            scores[name].append(scheme(run))
+    whole = Score.mean(no_cache)
+    return Comparison(
+        whole.requests,
+        whole.after(warm_up),
+        {name: Score.mean(results).after(warm_up) for name, results in scores.items()},
+    )
+
+
+def warm_up_periods(workload: Workload, hours: float) -> int:
+    """How many periods begin within `hours` of the first period's start."""
+    if not 0 <= hours < math.inf:
+        raise InputError(f"--warm-up must be a number of hours from 0 up, not {hours:g}")
+    length = workload.network.period_seconds
+    periods = math.ceil(Fraction(str(hours)) * 3600 / length)
+    if periods >= len(workload.periods):
+        raise InputError(
+            f"--warm-up {hours:g} leaves nothing to score: "
+            f"the demand covers {len(workload.periods) * length / 3600:g} hours"
+        )
+    return periods
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)

@@ -1,0 +1,77 @@
+"""Read a network document from a JSON or YAML file."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from rollcache.documents.fields import describe_errors, quoted
+from rollcache.documents.network import Network
+from rollcache.problems import InputError
+from rollcache.replay.text_file import read_text
+
+_TEXT_FIELDS = ("id", "between", "at")
+
+
+def read_network(path: Path) -> Network:
+    text = read_text(path)
+    try:
+        document = _parse(text, path.suffix.lower() == ".json")
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from error
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not YAML: {error.problem}") from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from error
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: not a network document, which is an object with `stations`")
+    try:
+        return Network.model_validate(document)
+    except ValidationError as error:
+        raise InputError(f"{path}: {describe_errors(error.errors())}") from error
+
+
+def _parse(text: str, json_only: bool) -> object:
+    try:
+        return json.loads(text, object_pairs_hook=_json_object)
+    except json.JSONDecodeError:
+        if json_only:
+            raise
+    return yaml.load(text, _Loader)
+
+
+def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    _check_unique(field for field, _ in pairs)
+    return dict(pairs)
+
+
+def _check_unique(fields: Iterable[str]) -> None:
+    for field, count in Counter(fields).items():
+        if count > 1:
+            raise ValueError(f"the field {quoted(field)} is given twice")
+
+
+class _Loader(yaml.SafeLoader):
+    """Keeps text fields as written. YAML 1.1 reads `007` as 7, `no` as false and `12:30` as 750."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        _check_unique(key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode))
+        for key, value in node.value:
+            if key.value in _TEXT_FIELDS:
+                for item in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    if isinstance(item, yaml.ScalarNode):
+                        item.tag = self.DEFAULT_SCALAR_TAG
+        return node
+
+
+# YAML 1.1 takes `1e3` for text, where JSON and people take it for a number.
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"\d+(\.\d*)?[eE][-+]?\d+$"), list("0123456789")
+)

@@ -1,0 +1,83 @@
+"""The two ways to get plans: from a controller over HTTP, or from its planning step directly."""
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Protocol
+
+from rollcache.client import Client
+from rollcache.control.state import Holdings, State
+from rollcache.control.step import step
+from rollcache.documents.fields import MAX_WAIT_SECONDS, quoted, spelled
+from rollcache.documents.network import DAY_SECONDS
+from rollcache.documents.stations import Actions, Report
+from rollcache.problems import ControllerError, InputError
+from rollcache.replay.stations import SimulatedStation
+from rollcache.replay.workload import Workload
+
+# One period and its reports in; what each station holds under the resulting plan out.
+Exchange = Callable[[int, Mapping[str, Report]], Holdings]
+
+_LONGEST_GRACE_SECONDS = 7.0 * DAY_SECONDS
+
+
+class Player(Protocol):
+    def __call__(self, workload: Workload, /) -> AbstractContextManager[Exchange]:
+        """Set up the workload's network, with empty stations, until the block ends."""
+
+
+@contextmanager
+def in_process(workload: Workload) -> Iterator[Exchange]:
+    state = State.start(workload.network)
+
+    def exchange(period: int, reports: Mapping[str, Report]) -> Holdings:
+        nonlocal state
+        outcome = step(state, workload.network, period, reports)
+        state = outcome.state
+        return outcome.decision.placement
+
+    yield exchange
+
+
+@contextmanager
+def over_http(
+    client: Client, workload: Workload, watch: Callable[[str, Actions], None] | None = None
+) -> Iterator[Exchange]:
+    """Play under a network name of its own. `watch` sees the actions that each station gets."""
+    # However slow the replay is, only the last station's report may close a period.
+    network = workload.network.model_copy(update={"report_grace_seconds": _LONGEST_GRACE_SECONDS})
+    if (last := network.period_start(workload.periods[-1])) > datetime.now(UTC):
+        raise InputError(
+            f"the trace reaches {spelled(last)}, and a controller takes no report from the "
+            "future. Correct the times, or use --in-process."
+        )
+    name = f"replay-{uuid.uuid4().hex}"
+    stations = [SimulatedStation(one.id, network.planned_capacity(one)) for one in network.stations]
+
+    def exchange(period: int, reports: Mapping[str, Report]) -> Holdings:
+        for station, report in reports.items():
+            client.report(name, station, report)
+        # The period is closed already. Closing it again waits for its plan, or tells why it failed.
+        start = network.period_start(period)
+        while client.close_period(name, start, wait=MAX_WAIT_SECONDS) is None:
+            pass
+        for simulated in stations:
+            actions = client.actions(name, simulated.name, since=simulated.version)
+            if actions is None:
+                raise ControllerError(
+                    f"{quoted(simulated.name)} got no actions for its report of {spelled(start)}"
+                )
+            simulated.apply(actions)
+            if watch:
+                watch(simulated.name, actions)
+        return {simulated.name: simulated.contents for simulated in stations}
+
+    try:
+        client.put_network(name, network)
+        yield exchange
+    except BaseException:
+        with suppress(ControllerError):  # the first failure is the one to tell
+            client.delete_network(name)
+        raise
+    client.delete_network(name)

@@ -1,0 +1,115 @@
+"""The paper's 28 synthetic scenarios (its Table I), and their random demand."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+
+from rollcache.documents.fields import quoted
+from rollcache.documents.network import ArSettings, Link, Network, Policy, Station, UpdatePenalty
+from rollcache.problems import InputError
+from rollcache.replay.trace import MICROSECONDS, Trace
+from rollcache.replay.workload import Catalogue, Workload
+from rollcache_optimizer.arrays import Floats, Ints
+from rollcache_optimizer.forecasters.ar import PAPER_WEIGHTS
+
+_START = datetime(2019, 7, 1, tzinfo=UTC)  # any past midnight would do
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A grid of equal stations, and hourly stages from a midnight."""
+
+    rows: int
+    columns: int
+    contents: int  # in the first stage
+    new_contents: int  # in each later stage
+    capacity: int
+    penalty: float = 100
+    origin_cost: float = 20
+    stages: int = 24
+    ar_weights: tuple[float, ...] = PAPER_WEIGHTS
+    timing: Literal["ahead", "same_period"] = "same_period"
+    # The paper does not give these four.
+    hop_cost: float = 3
+    zipf_skew: float = 0.4
+    noise: float = 0.2  # a standard deviation, where the mean popularity is 1
+    level: float = 10  # requests per content and stage, over all stations
+
+    def network(self) -> Network:
+        ids = _ids("s", self.rows * self.columns)
+        across = [(at, at + 1) for at in range(len(ids)) if (at + 1) % self.columns]
+        down = [(at, at + self.columns) for at in range(len(ids) - self.columns)]
+        return Network(
+            stations=[Station(id=station, capacity=self.capacity) for station in ids],
+            links=[Link(between=[ids[a], ids[b]], cost=self.hop_cost) for a, b in across + down],
+            origin_cost=self.origin_cost,
+            update_penalty=UpdatePenalty(add=self.penalty, evict=self.penalty),
+            policy=Policy(timing=self.timing, ar=ArSettings(weights=list(self.ar_weights))),
+        )
+
+    def workload(self, seed: int = 0, run: int = 0) -> Workload:
+        """One draw of the demand. It does not depend on the capacity, the prices or the timing."""
+        random = np.random.default_rng([seed, run])
+        zipf = np.arange(1.0, self.contents + 1) ** -self.zipf_skew
+        zipf /= zipf.mean()
+        later = np.repeat(np.arange(1, self.stages), self.new_contents)
+        release = np.concatenate([np.zeros(self.contents, np.int64), later])
+        popularity = np.concatenate([zipf, random.choice(zipf, len(later))])
+        demand = self.level * self._evolve(popularity, release, random)
+
+        network = self.network()
+        first, count = network.period_at(_START), len(network.stations)
+        stages, contents = np.nonzero(np.arange(self.stages)[:, None] >= release)
+        trace = Trace.of(
+            network.station_ids,
+            _ids("c", len(release)),
+            sizes=np.ones(len(release)),
+            times=np.repeat((first + stages) * network.period_seconds * MICROSECONDS, count),
+            stations=np.tile(np.arange(count), len(stages)),
+            contents=np.repeat(contents, count),
+            requests=np.repeat(demand[stages, contents] / count, count),
+        )
+        return Workload(network, trace, Catalogue(popularity, first + release))
+
+    def _evolve(self, popularity: Floats, release: Ints, random: np.random.Generator) -> Floats:
+        """The paper's recursion at a level of 1, by stage and content.
+
+        Up to its release a content rests at its popularity, which is where the recursion starts.
+        """
+        lags = len(self.ar_weights)
+        values = np.tile(popularity, (lags + self.stages, 1))
+        for stage in range(self.stages):
+            expected = np.dot(self.ar_weights[::-1], values[stage : stage + lags])
+            drawn = np.maximum(expected + random.normal(0, self.noise, len(popularity)), 0)
+            values[stage + lags] = np.where(release <= stage, drawn, popularity)
+        return values[lags:]
+
+
+def _ids(prefix: str, count: int) -> tuple[str, ...]:
+    """Padded, so that sorted order is numeric order."""
+    return tuple(f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1))
+
+
+_FAMILIES = (
+    # rows, columns, contents, new contents, capacities
+    (1, 3, 10, 1, (1, 2, 3, 4)),
+    (1, 3, 100, 2, (10, 20, 30, 40)),
+    (2, 3, 100, 2, (4, 8, 12, 17)),
+    (2, 3, 500, 5, (20, 40, 60, 80)),
+    (3, 4, 500, 5, (10, 20, 30, 40)),
+    (3, 4, 1000, 10, (20, 40, 60, 80)),
+    (3, 5, 1000, 10, (17, 33, 50, 66)),
+)
+SCENARIOS = {
+    f"ins-{family}.{member}": Scenario(rows, columns, contents, new_contents, capacity)
+    for family, (rows, columns, contents, new_contents, capacities) in enumerate(_FAMILIES, 1)
+    for member, capacity in enumerate(capacities, 1)
+}
+
+
+def scenario_named(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise InputError(f"no scenario is {quoted(name)}: they run from ins-1.1 to ins-7.4")
+    return SCENARIOS[name]

@@ -1,0 +1,126 @@
+"""What a sequence of placements costs on the true demand. It trusts no plan's own figures."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from rollcache.control import model
+from rollcache.control.history import numbered
+from rollcache.replay.trace import station_demand
+from rollcache.replay.workload import Workload
+from rollcache_optimizer.arrays import Demand, Floats, Ints
+
+Contents = Mapping[str, Collection[str]]  # what each station holds
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One value for each period."""
+
+    delivery: Floats
+    local: Floats  # requests, by who served them
+    peer: Floats
+    origin: Floats
+    penalties: Floats
+    adds: Floats  # free ones included
+    evictions: Floats
+
+    @classmethod
+    def mean(cls, runs: Collection[Self]) -> Self:
+        return cls(*np.mean([run._table() for run in runs], axis=0))
+
+    def after(self, periods: int) -> Self:
+        return type(self)(*self._table()[:, periods:])
+
+    @property
+    def cost(self) -> float:
+        return float(self.delivery.sum() + self.penalties.sum())
+
+    @property
+    def requests(self) -> float:
+        return float(self.local.sum() + self.peer.sum() + self.origin.sum())
+
+    def per_request(self, amount: float) -> float | None:
+        return float(amount) / self.requests if self.requests else None
+
+    def _table(self) -> Floats:
+        return np.array([getattr(self, field.name) for field in fields(self)])
+
+
+def score(workload: Workload, placements: Iterable[Contents]) -> Score:
+    """Charge each period for the placement that serves it, and for the change to that placement.
+
+    Stations start empty. The first plan and the daily refresh are free, if there is a refresh.
+    """
+    network, prices = workload.network, _Prices(workload)
+    first_planned = workload.periods.start + (network.policy.timing == "ahead")
+    periods = workload.trace.cut(network.period_seconds)
+    rows, before = [], prices.copies({})
+    for (period, demand), placement in zip(periods, placements, strict=True):
+        copies = prices.copies(placement)
+        added = np.setdiff1d(copies, before, assume_unique=True)
+        evicted = np.setdiff1d(before, copies, assume_unique=True)
+        refresh = model.next_refresh(network, period)
+        free = refresh is not None and period in (refresh, first_planned)
+        penalties = 0 if free else prices.penalties(added, evicted)
+        rows.append((*prices.serve(demand, copies), penalties, len(added), len(evicted)))
+        before = copies
+    return Score(*np.array(rows, np.float64).T)
+
+
+class _Prices:
+    """The cost model. A copy is one number: content x stations + station."""
+
+    def __init__(self, workload: Workload) -> None:
+        network, trace = workload.network, workload.trace
+        self._stations = numbered(network.station_ids)
+        self._contents = numbered(trace.content_ids)
+        self._asking = [self._stations[station] for station in trace.station_ids]
+        self._topology = model.topology_of(network)
+        self._penalty = network.update_penalty
+        per_byte = network.cost_unit == "byte"
+        self._units = trace.sizes.astype(np.float64) if per_byte else np.ones(len(trace.sizes))
+
+    def copies(self, placement: Contents) -> Ints:
+        copies = (
+            self._contents[content] * len(self._stations) + self._stations[station]
+            for station, contents in placement.items()
+            for content in contents
+        )
+        return np.sort(np.fromiter(copies, np.int64))
+
+    def penalties(self, added: Ints, evicted: Ints) -> float:
+        adds = self._units[added // len(self._stations)].sum()
+        evictions = self._units[evicted // len(self._stations)].sum()
+        return float(self._penalty.add * adds + self._penalty.evict * evictions)
+
+    def serve(self, demand: Demand, copies: Ints) -> Floats:
+        """The delivery cost, then the requests served locally, by peers and by the origin."""
+        origin_cost = self._topology.origin_cost
+        contents, holders = np.divmod(copies, len(self._stations))
+        placed, starts = np.unique(contents, return_index=True)
+        slots = np.full(len(self._contents), len(placed))  # the last slot is for the unplaced
+        slots[placed] = np.arange(len(placed))
+        totals = np.zeros(4)
+        for row in np.flatnonzero(np.diff(demand.indptr)).tolist():
+            asked, requests = station_demand(demand, row)
+            nearest = np.minimum.reduceat(self._costs_from(self._asking[row])[holders], starts)
+            costs = np.append(nearest, origin_cost)[slots[asked]]
+            local, origin = costs < 0, costs == origin_cost
+            totals += (
+                np.sum(requests * self._units[asked] * np.maximum(costs, 0)),
+                requests[local].sum(),
+                requests[~local & ~origin].sum(),
+                requests[origin].sum(),
+            )
+        return totals
+
+    def _costs_from(self, station: int) -> Floats:
+        """To each station. Its own is -1, to tell it from a peer over a free link."""
+        costs = np.full(len(self._stations), self._topology.origin_cost)
+        peers, prices = self._topology.reach(station)
+        costs[peers] = prices
+        costs[station] = -1
+        return costs

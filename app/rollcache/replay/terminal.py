@@ -1,0 +1,26 @@
+"""What the commands that replay share: a progress bar, and cleaning up when told to stop."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+
+@contextmanager
+def progress_bar(periods: int) -> Iterator[Callable[[], None]]:
+    """A bar on standard error, and the function that moves it on by one period."""
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
+        yield partial(progress.advance, progress.add_task("Playing periods", total=periods))
+
+
+def unwind_on_signals() -> None:
+    """Let SIGTERM and SIGHUP run the `finally` blocks, as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)  # Windows has no SIGHUP
+        if number and signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda received, _: sys.exit(128 + received))

@@ -1,0 +1,45 @@
+"""What one run plays: a network and the demand at its stations."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from pydantic import ValidationError
+
+from rollcache.documents.fields import describe_errors, quoted
+from rollcache.documents.network import Network, Policy
+from rollcache.problems import InputError
+from rollcache.replay.trace import Trace
+from rollcache_optimizer.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """What a scenario knows of its contents, numbered as in its trace."""
+
+    popularity: Floats  # under the Zipf law, whose mean is 1
+    release: Ints  # the first period, numbered from the Unix epoch
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    network: Network
+    trace: Trace
+    catalogue: Catalogue | None = None
+
+    def __post_init__(self) -> None:
+        if missing := sorted(set(self.trace.station_ids) - set(self.network.station_ids)):
+            more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
+            names = ", ".join(map(quoted, missing[:5]))
+            raise InputError(f"the trace has stations that the network lacks: {names}{more}")
+        self.trace.check_length(self.network.period_seconds)
+
+    @property
+    def periods(self) -> range:
+        return self.trace.periods(self.network.period_seconds)
+
+    def with_policy(self, **changes: object) -> Self:
+        try:
+            policy = Policy.model_validate(self.network.policy.model_dump() | changes)
+        except ValidationError as error:
+            raise InputError(describe_errors(error.errors())) from error
+        return replace(self, network=self.network.model_copy(update={"policy": policy}))
