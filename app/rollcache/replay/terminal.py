@@ -4,7 +4,6 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -14,8 +13,18 @@ from rich.progress import MofNCompleteColumn, Progress
 def progress_bar(periods: int) -> Iterator[Callable[[], None]]:
     """A bar on standard error, and the function that moves it on by one period."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
-        yield partial(progress.advance, progress.add_task("Playing periods", total=periods))
+    progress = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    task = progress.add_task("Playing periods", total=periods)
+
+    def advance() -> None:
+        progress.advance(task)
+        progress.start()  # not sooner, so that an early failure prints its message alone
+
+    try:
+        yield advance
+    finally:
+        if progress.live.is_started:
+            progress.stop()
 
 
 def unwind_on_signals() -> None:

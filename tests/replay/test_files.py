@@ -1,0 +1,163 @@
+"""Traces and network files, as people save them."""
+
+import gzip
+
+import pytest
+
+from rollcache.problems import InputError
+from rollcache.replay.network_file import read_network
+from rollcache.replay.trace_file import read_trace
+from rollcache.replay.workload import Workload
+
+AT = "1970-01-01T00:00:05Z"
+HEADER = "time,station,content,requests,size\n"
+PLAIN = (
+    HEADER
+    + '1970-01-01T02:00:00+01:00,007,"é, ""x""",2.5,\n'
+    + f"{AT},NA,1e3,1,4\n"
+    + f"{AT},007,1e3,3,9\n"
+)
+ROWS = [(5, "NA", "1e3", 1, 9), (5, "007", "1e3", 3, 9), (3600, "007", 'é, "x"', 2.5, 1)]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(data, name="trace.csv"):
+        (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        return tmp_path / name
+
+    return save
+
+
+def rows_of(trace):
+    columns = zip(trace.times, trace.stations, trace.contents, trace.requests, strict=True)
+    return [
+        (time / 1e6, trace.station_ids[s], trace.content_ids[c], requests, trace.sizes[c])
+        for time, s, c, requests in columns
+    ]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        pytest.param(PLAIN, id="plain"),
+        pytest.param(gzip.compress(PLAIN.encode(), mtime=0), id="gzip"),
+        pytest.param(PLAIN.encode("utf-8-sig"), id="mark"),
+        pytest.param(PLAIN.encode("utf-16"), id="utf-16"),
+        pytest.param(PLAIN.encode("utf-16-be"), id="utf-16 without a mark"),
+        pytest.param(PLAIN.replace("\n", "\r\n"), id="crlf"),
+        pytest.param("\n,,\n" + PLAIN.replace("\n", "\n\n , ,,,\n"), id="blank rows"),
+        pytest.param(PLAIN.replace(HEADER, "Time, STATION ,Content,Requests,Size\n"), id="case"),
+        pytest.param(
+            "size,line,content,requests,station,time\n"
+            f'4,"two\nlines",1e3,1,NA,{AT}\n9,,1e3,3,007,{AT}\n'
+            ',x,"é, ""x""",2.5,007,1970-01-01 01:00:00Z',
+            id="other order and an extra column",
+        ),
+    ],
+)
+def test_a_trace_reads_the_same_however_it_was_saved(saved, data):
+    assert rows_of(read_trace(saved(data))) == ROWS
+
+
+def test_rows_of_the_same_time_keep_their_order_as_single_requests(saved):
+    contents = [f"c{number * 37 % 100}" for number in range(100)]
+    rows = [f"1970-01-01T00:00:0{1 - at % 2}Z,s,{name}\n" for at, name in enumerate(contents)]
+    trace = read_trace(saved("time,station,content\n" + "".join(rows)))
+    assert [row[2] for row in rows_of(trace)] == contents[1::2] + contents[::2]
+    assert not trace.totals
+    assert read_trace(saved(PLAIN)).totals
+
+
+def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):
+    trace = read_trace(saved(PLAIN + f"{AT},NA,1e3,6,\n"))
+
+    def cut(seconds):
+        return [(period, demand.toarray().tolist()) for period, demand in trace.cut(seconds)]
+
+    assert cut(1800) == [(0, [[3, 0], [7, 0]]), (1, [[0, 0], [0, 0]]), (2, [[0, 2.5], [0, 0]])]
+    assert cut(7200) == [(0, [[3, 2.5], [7, 0]])]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("yesterday,s,c,1,1", "time 'yesterday'"),
+        ("2020-01-01T00:00:00,s,c,1,1", "with an offset"),
+        ("20-01-01T00:00:00Z,s,c,1,1", "time"),
+        (f"{AT},,c,1,1", "station ''"),
+        (f"{AT},s", "content ''"),
+        (f"{AT},s,a\tb,1,1", "control characters"),
+        (f"{AT},s,{'é' * 1025},1,1", "2,048 bytes"),
+        *((f"{AT},s,c,{count},1", "requests") for count in ("", "-1", "NaN", "inf", "1e13")),
+        *((f"{AT},s,c,1,{size}", "size") for size in ("0", "1.5", "big", "NaN")),
+        (f"{AT},s,c,1,1,note,more", "7 fields"),
+        (f'{AT},s,"open,1,1', "double quote"),
+        (f'{AT},s,5" disk,1,1', "double quote"),
+        (f"{AT},s,\udce9,1,1", "not UTF-8"),
+    ],
+    ids=lambda value: ascii(value[:40]),
+)
+def test_a_bad_row_is_named_by_its_line(saved, row, cause):
+    text = f'\n{HEADER[:-1]},note\n{AT},s,c,1,1,"two\nlines"\n\n{row}\n{AT},s,c,1,1\n'
+    with pytest.raises(InputError, match=f"line 6: .*{cause}"):
+        read_trace(saved(text.encode(errors="surrogateescape")))
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        ("\n \n", "empty"),
+        (HEADER, "no row"),
+        (f"time,station\n{AT},s\n", "no column 'content'"),
+        (f"time,station,content,Time\n{AT},s,c,{AT}\n", "'time' twice"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cut short"),
+    ],
+)
+def test_a_file_that_is_no_trace_says_why(saved, data, cause):
+    with pytest.raises(InputError, match=cause):
+        read_trace(saved(data))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (f"{AT},s,c\n{AT},t,c\n", "the network lacks: 't'"),
+        (f"{AT},s,c\n2020-01-01T00:00:00Z,s,c\n", f"between {AT} and 2020-01-01T00:00:00Z"),
+        ("".join(f"{year}-01-01T00:00:00Z,s,c\n" for year in range(1990, 2020)), "200,000"),
+    ],
+    ids=["unknown station", "stray time", "too long"],
+)
+def test_a_trace_that_cannot_be_played_is_refused(saved, rows, cause):
+    network = read_network(saved("stations: [{id: s, capacity: 1}]", "network.yaml"))
+    with pytest.raises(InputError, match=cause):
+        Workload(network, read_trace(saved("time,station,content\n" + rows)))
+
+
+def test_yaml_keeps_ids_and_times_as_text(saved):
+    text = """
+        stations: [&first {id: 007, capacity: 1}, {<<: *first, id: no}, {id: null, capacity: 2}]
+        links: [{between: [007, no], cost: 1e1}]
+        refresh: {at: 12:30}
+    """
+    network = read_network(saved(text.encode("utf-16"), "network.yml"))
+    assert [station.id for station in network.stations] == ["007", "no", "null"]
+    assert (network.links[0].between, network.links[0].cost) == (["007", "no"], 10)
+    assert network.refresh.at == "12:30"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("n.json", '{"stations": [{"id": "a", "capacity": -1}]}', r"stations\[0\].capacity"),
+        ("n.json", '{"stations": [{"id": "a", "capacity": 1}], "link": []}', "link: unknown"),
+        ("n.json", '{\n"stations" []}', "line 2: not JSON"),
+        ("n.json", '{"links": [], "links": []}', "'links' is given twice"),
+        ("n.yaml", "links: []\nlinks: []", "'links' is given twice"),
+        ("n.yaml", "links: []\nstations: ]", "line 2: not YAML"),
+        ("n.yaml", "", "not a network document"),
+    ],
+)
+def test_a_bad_network_file_says_where_and_why(saved, name, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_network(saved(text, name))
