@@ -1,0 +1,1 @@
+"""Tables, migrations and queries. Times are seconds since the Unix epoch."""

@@ -66,7 +66,7 @@ class Stage:
         banned: ArrayLike = False,
     ) -> Self:
         """Build a stage from dense or sparse matrices. One number stands for a whole vector."""
-        demand = sparse.csr_array(weights, dtype=np.float64)  # type: ignore[arg-type]
+        demand: Demand = sparse.csr_array(weights, dtype=np.float64)  # type: ignore
         stations, contents = demand.shape
         start = sparse.csc_array(demand.shape if held is None else held, dtype=bool, copy=True)  # type: ignore[arg-type]
         start.sum_duplicates()

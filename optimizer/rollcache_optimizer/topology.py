@@ -43,7 +43,7 @@ class Topology:
 
         peers, costs = [], []
         for station in range(stations):
-            distance = dijkstra(graph, indices=station, limit=origin_cost)
+            distance = dijkstra(graph, indices=[station], limit=origin_cost)[0]
             near = np.flatnonzero(distance < origin_cost)
             near = near[np.lexsort((near != station, distance[near]))]
             peers.append(near)

@@ -8,7 +8,8 @@ import numpy as np
 
 from rollcache.control import model
 from rollcache.control.history import History, numbered
-from rollcache.control.state import Holdings, State
+from rollcache.control.ledger import Holdings
+from rollcache.control.state import State
 from rollcache.documents.network import Network
 from rollcache.documents.stations import Report
 from rollcache_optimizer.arrays import Demand, Placement, copies_of, placement_of
@@ -50,14 +51,15 @@ def step(
     down: Collection[str] = (),
 ) -> Step:
     """Plan from the reports of one period, by station. Stations without one are silent."""
-    state = state.with_inventories(reports).with_reported_sizes(period, reports.values())
+    ledger = state.ledger.with_inventories(reports).with_reported_sizes(period, reports.values())
     counts = {station: report.counts for station, report in reports.items()}
-    history = state.history.observe(network, period, counts, chain(*state.held.values()))
+    history = state.history.observe(network, period, counts, chain(*ledger.held.values()))
     planned = period + (network.policy.timing == "ahead")
-    state = replace(state, history=history).without_expired(network, planned)
+    ledger = ledger.without_expired(network, planned, history.contents)
+    state = State(history, ledger)
 
     refresh = model.next_refresh(network, planned)
-    free = refresh is not None and (refresh == planned or not state.planned)
+    free = refresh is not None and (refresh == planned or ledger.planned is None)
     outlook = Outlook(history.forecaster, planned, model.next_refresh(network, planned + 1))
     silent = tuple(station for station in history.stations if station not in reports)
     stage = _stage(state, network, model.policy_of(network)(outlook), free, silent, down)
@@ -68,9 +70,9 @@ def step(
         planned,
         free,
         placement,
-        {station: tuple(sorted(state.held.get(station, ()))) for station in history.stations},
-        {content: state.sizes.get(content, 1) for content in chain(*placement.values())},
-        state.inventoried,
+        {station: tuple(sorted(ledger.held.get(station, ()))) for station in history.stations},
+        {content: ledger.sizes.get(content, 1) for content in chain(*placement.values())},
+        ledger.inventoried,
         silent,
         tuple(station for station in silent if station in down),
         solution.objective,
@@ -78,7 +80,8 @@ def step(
         solution.solve_seconds,
         solution.timed_out,
     )
-    return Step(replace(state, planned=True, held=placement, inventoried=()), decision, stage)
+    ledger = replace(ledger, planned=planned, held=placement, inventoried=())
+    return Step(State(history, ledger), decision, stage)
 
 
 def numbered_placement(history: History, holdings: Holdings) -> Placement:
@@ -104,14 +107,14 @@ def _stage(
         model.topology_of(network),
         weights,
         [capacities[station] for station in stations],
-        sizes=np.fromiter(map(state.sizes.get, contents, repeat(1)), np.int64),
-        held=numbered_placement(state.history, state.held),
+        sizes=np.fromiter(map(state.ledger.sizes.get, contents, repeat(1)), np.int64),
+        held=numbered_placement(state.history, state.ledger.held),
         add_penalty=0 if free else network.update_penalty.add,
         evict_penalty=0 if free else network.update_penalty.evict,
         per_byte=network.cost_unit == "byte",
         frozen=frozen,
         down=frozen & np.isin(stations, list(down)),
-        banned=np.fromiter(map(state.uncacheable.__contains__, contents), bool),
+        banned=np.fromiter(map(state.ledger.uncacheable.__contains__, contents), bool),
     )
 
 

@@ -50,7 +50,7 @@ def greedy(
 
 def heaviest_contents(stage: Stage, limit: int | None) -> Ints:
     """The contents that could be placed, by their weight over the whole network."""
-    totals = stage.weights.sum(axis=0)
+    totals: Floats = stage.weights.sum(axis=0)
     capacities = stage.capacities[~stage.down]
     placeable = (totals > 0) & ~stage.banned & (stage.sizes <= capacities.max(initial=0))
     ranked = np.flatnonzero(placeable)

@@ -1,0 +1,79 @@
+"""Turns every failure into a problem document (RFC 9457)."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from rollcache.documents.fields import Answer, describe_errors, quoted
+from rollcache.problems import Code, ProblemError
+from rollcache_db.database import UnavailableError
+
+MEDIA_TYPE = "application/problem+json"
+_log = logging.getLogger(__name__)
+
+
+class Problem(Answer):
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: Code
+    """Stable: programs may rely on it."""
+    detail: str
+    """The field and the cause, for people."""
+
+
+def problem(code: Code, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    title = HTTPStatus(code.status).phrase
+    text = detail.encode(errors="backslashreplace").decode()
+    body = Problem(title=title, status=code.status, code=code, detail=text).model_dump_json()
+    extra = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(code.status, {})
+    return Response(body, code.status, {**extra, **(headers or {})}, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    app.exception_handler(ProblemError)(_refused)
+    app.exception_handler(RequestValidationError)(_invalid)
+    app.exception_handler(HTTPException)(_unrouted)
+    app.exception_handler(UnavailableError)(_unavailable)
+    app.exception_handler(Exception)(_crashed)
+
+
+async def _refused(_: Request, error: ProblemError) -> Response:
+    return problem(error.code, error.detail)
+
+
+async def _invalid(request: Request, invalid: RequestValidationError) -> Response:
+    errors = [e for e in invalid.errors() if e["type"] != "default_factory_not_called"]
+    first = errors[0]
+    if first["type"] == "json_invalid":
+        cause = f"{first['ctx']['error']} at character {first['loc'][-1]}"
+        return problem(Code.INVALID_INPUT, f"body: not JSON: {cause}")
+    if isinstance(invalid.body, bytes) and invalid.body:
+        stated = quoted(request.headers.get("content-type", ""))
+        return problem(Code.INVALID_INPUT, f"Content-Type: must be application/json, not {stated}")
+    # A location starts with "body", "query" or "path", which is only worth saying by itself.
+    located = ({**error, "loc": error["loc"][1:] or error["loc"]} for error in errors)
+    return problem(Code.INVALID_INPUT, describe_errors(located))
+
+
+async def _unrouted(request: Request, error: HTTPException) -> Response:
+    path = quoted(request.scope["path"])
+    if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+        detail = f"method: {path} does not take {request.method}"
+        return problem(Code.METHOD_NOT_ALLOWED, detail, error.headers)
+    if error.status_code == HTTPStatus.BAD_REQUEST:
+        return problem(Code.MALFORMED_BODY, f"body: not JSON in UTF-8: {error.__cause__}"[:200])
+    return problem(Code.ROUTE_NOT_FOUND, f"path: there is no route {path}")
+
+
+async def _unavailable(_: Request, error: UnavailableError) -> Response:
+    _log.warning("The database is unavailable: %s", error)
+    return problem(Code.UNAVAILABLE, "the database is unavailable: try again")
+
+
+async def _crashed(_: Request, __: Exception) -> Response:
+    return problem(Code.INTERNAL_ERROR, "the controller failed: its log says why")

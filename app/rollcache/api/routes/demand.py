@@ -1,0 +1,42 @@
+"""Demand, past and forecast."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import Field
+
+from rollcache.api.parameters import NetworkName, Parameters, Wired
+from rollcache.control import demand
+from rollcache.documents.fields import ContentId, Name, Time
+from rollcache.documents.plans import ContentHistory, Forecast
+
+router = APIRouter(prefix="/networks/{network}", tags=["demand"])
+
+
+class HistoryQuery(Parameters):
+    content: ContentId
+    before: Time | None = None
+    """Only periods that end by this time."""
+    limit: Annotated[int, Field(ge=1, le=200)] = 24
+
+
+class ForecastQuery(Parameters):
+    station: Name | None = None
+    """By default the whole network."""
+    limit: Annotated[int, Field(ge=1, le=10_000)] = 100
+
+
+@router.get("/history")
+def get_content_history(
+    service: Wired, network: NetworkName, query: Annotated[HistoryQuery, Query()]
+) -> ContentHistory:
+    """One content's requests and copies, period by period."""
+    return demand.content_history(service.store, network, query.content, query.before, query.limit)
+
+
+@router.get("/forecast")
+def get_forecast(
+    service: Wired, network: NetworkName, query: Annotated[ForecastQuery, Query()]
+) -> Forecast:
+    """The next period's demand, as the newest plan saw it."""
+    return demand.forecast(service.store, network, query.station, query.limit)

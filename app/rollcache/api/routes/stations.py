@@ -1,0 +1,67 @@
+"""A station's own routes: reports in, actions out."""
+
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import APIRouter, Query, Response
+
+from rollcache.api.parameters import NetworkName, PeriodStart, Poll, StationName, Wired
+from rollcache.control import actions, intake
+from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
+
+router = APIRouter(prefix="/networks/{network}/stations/{station}", tags=["stations"])
+
+
+@router.get("")
+def get_assignment(service: Wired, network: NetworkName, station: StationName) -> Assignment:
+    return actions.assignment(service.store, network, station)
+
+
+@router.post("/reports", responses={202: {"model": Receipt, "description": "Not planned yet"}})
+async def post_report(
+    service: Wired,
+    network: NetworkName,
+    station: StationName,
+    report: Report,
+    poll: Annotated[Poll, Query()],
+    response: Response,
+) -> Receipt:
+    """Store one period's counts, and answer with actions if the plan exists within `wait`.
+
+    Sending a report again changes nothing. A different one for the same period replaces it.
+    """
+    store, start = service.store, report.period_start
+    await to_thread.run_sync(intake.take_report, store, network, station, report, poll.since)
+    receipt = await service.polls.until(
+        network,
+        poll.wait,
+        lambda: intake.receipt(store, network, station, start, poll.since),
+        done=lambda found: found.actions,
+    )
+    if receipt.actions is None:
+        response.status_code = 202
+    return receipt
+
+
+@router.get("/reports/{period_start}", response_model_exclude_defaults=True)
+def get_report(
+    service: Wired, network: NetworkName, station: StationName, period_start: PeriodStart
+) -> Report:
+    return intake.stored_report(service.store, network, station, period_start)
+
+
+@router.get("/actions", response_model=Actions, responses={204: {"description": "No newer plan"}})
+async def get_actions(
+    service: Wired, network: NetworkName, station: StationName, poll: Annotated[Poll, Query()]
+) -> Actions | Response:
+    """What to add and evict, once a plan is newer than `since`. An unknown `since` gets 410."""
+    found = await service.polls.until(
+        network, poll.wait, lambda: actions.newer_than(service.store, network, station, poll.since)
+    )
+    return found or Response(status_code=204)
+
+
+@router.post("/acks", status_code=204)
+def post_ack(service: Wired, network: NetworkName, station: StationName, ack: Ack) -> None:
+    """Say how a plan went. Failed adds and uncacheable contents amend it within a second."""
+    intake.take_ack(service.store, network, station, ack)

@@ -1,0 +1,118 @@
+"""A station's actions: the newest plan minus what the station holds."""
+
+from collections.abc import Collection, Sequence
+
+from rollcache.control import closing, model
+from rollcache.control.step import Decision
+from rollcache.control.store import Store
+from rollcache.control.view import View
+from rollcache.documents.fields import ORIGIN
+from rollcache.documents.network import Network
+from rollcache.documents.stations import Actions, Add, Assignment, Peer
+from rollcache.problems import Code, ProblemError
+from rollcache_db.plans import PlanRow
+
+_PEER_SOURCES = 3
+
+
+def newer_than(store: Store, name: str, station: str, since: int | None) -> Actions | None:
+    with store.read(name) as view:
+        view.station(station)
+        check_known(view, since)
+        plan = view.newest_plan()
+        if plan is None or plan.version == since:
+            return None
+        return derive(view, station, plan, since)
+
+
+def check_known(view: View, version: int | None, field: str = "since") -> PlanRow | None:
+    """The plan with this version. No version, or 0, stands for no plan."""
+    if not version:
+        return None
+    if (plan := view.plan(version)) is None:
+        detail = f"{field}: there is no plan {version}. Start again from 0, and report an inventory"
+        raise ProblemError(Code.UNKNOWN_VERSION, detail)
+    return plan
+
+
+def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Actions:
+    decision = view.decision(plan)
+    base_version: int | None
+    base_version = since = plan.version - 1 if since is None else since
+    held: Collection[str] = ()
+    failed: set[str] = set()
+    if station in decision.inventoried and since < (plan.amends or plan.version):
+        base_version, held = None, decision.start.get(station, ())
+    elif base := check_known(view, since):
+        held = view.decision(base).placement.get(station, ())
+        # An add that failed must be listed again if a later plan wants it too.
+        failed.update(*(ack.failed for _, ack in view.acks(base.sequence, plan.sequence, station)))
+
+    wanted = decision.placement.get(station, ())
+    present = set(held) - failed
+    adds = [content for content in wanted if content not in present]
+    network = view.network_as_of(plan.settings)
+    peers = [peer for peer in peer_costs(network, station) if peer not in decision.down]
+    sources = _sources(decision, adds, peers)
+    return Actions(
+        version=plan.version,
+        base_version=base_version,
+        period_start=network.period_start(plan.period),
+        add=[Add(content=c, size=decision.sizes[c], sources=[*sources[c], ORIGIN]) for c in adds],
+        evict=sorted(set(held).difference(wanted)),
+        routes=_routes(decision, wanted, peers),
+    )
+
+
+def assignment(store: Store, name: str, station_id: str) -> Assignment:
+    with store.read(name) as view:
+        station, network = view.station(station_id), view.network
+        plan = view.newest_plan()
+        contents = view.decision(plan).placement.get(station_id, ()) if plan else ()
+        absent = closing.down_stations(view) | {station_id}
+    costs = peer_costs(network, station_id)
+    return Assignment(
+        id=station.id,
+        capacity=station.capacity,
+        planned_capacity=network.planned_capacity(station),
+        url=station.url,
+        version=view.row.version,
+        contents=sorted(contents),
+        period_seconds=network.period_seconds,
+        report_grace_seconds=network.report_grace_seconds,
+        reactive=network.reactive,
+        peers=[
+            Peer(id=peer.id, url=peer.url, cost=costs.get(peer.id))
+            for peer in network.stations
+            if peer.id not in absent
+        ],
+    )
+
+
+def peer_costs(network: Network, station: str) -> dict[str, float]:
+    """The other stations that are cheaper than the origin, nearest first."""
+    ids = network.station_ids
+    if station not in ids:
+        return {}
+    peers, costs = model.topology_of(network).reach(ids.index(station))
+    return {
+        ids[peer]: cost for peer, cost in zip(peers[1:].tolist(), costs[1:].tolist(), strict=True)
+    }
+
+
+def _sources(decision: Decision, adds: Sequence[str], peers: Sequence[str]) -> dict[str, list[str]]:
+    sources: dict[str, list[str]] = {content: [] for content in adds}
+    for peer in peers:
+        if shared := sources.keys() & decision.placement[peer]:
+            for content in shared.intersection(decision.start[peer]):
+                sources[content].append(peer)
+    return {content: holders[:_PEER_SOURCES] for content, holders in sources.items()}
+
+
+def _routes(decision: Decision, own: Sequence[str], peers: Sequence[str]) -> dict[str, str]:
+    routes: dict[str, str] = {}
+    for peer in reversed(peers):
+        routes.update(dict.fromkeys(decision.placement[peer], peer))
+    for content in own:
+        routes.pop(content, None)
+    return routes

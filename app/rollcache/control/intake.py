@@ -1,0 +1,79 @@
+"""Taking in reports and acks."""
+
+from datetime import datetime
+
+from rollcache.control import actions, blobs, closing
+from rollcache.control.store import Store
+from rollcache.control.view import View
+from rollcache.documents.fields import quoted, spelled
+from rollcache.documents.stations import Ack, Receipt, Report
+from rollcache.problems import Code, ProblemError
+from rollcache_db import networks, periods, reports
+from rollcache_db.reports import Message
+
+# Failures that come within this time of the first share one amendment.
+_AMENDMENT_DELAY_SECONDS = 0.5
+
+
+def take_report(store: Store, name: str, station: str, report: Report, since: int | None) -> None:
+    body = blobs.pack(report)
+    with store.change(name) as view:
+        view.station(station)
+        period = view.period(report.period_start)
+        actions.check_known(view, since)
+        earlier = reports.body(view.connection, view.id, period, station)
+        if earlier is not None and (
+            earlier == body or _same(blobs.unpack(Report, earlier), report)
+        ):
+            return
+        message = Message(view.row.sequence, station, body)
+        reports.add(view.connection, view.id, period, message, view.now)
+        networks.set_silent_periods(view.connection, view.id, {station: 0})
+        if _is_late(view, period):
+            return
+        if periods.find(view.connection, view.id, period) is None:
+            periods.add_open(view.connection, view.id, period, view.now)
+        if not closing.waiting_for(view, period):
+            closing.close_through(view, period)
+
+
+def receipt(store: Store, name: str, station: str, start: datetime, since: int | None) -> Receipt:
+    """With actions once the period, or a later one, has been planned."""
+    with store.read(name) as view:
+        period = view.period(start)
+        plan = view.newest_plan()
+        if plan is not None and plan.reported_period >= period:
+            derived = actions.derive(view, station, plan, since)
+            return Receipt(period_start=start, waiting_for=[], actions=derived)
+        waiting = [] if _is_late(view, period) else closing.waiting_for(view, period)
+        return Receipt(period_start=start, waiting_for=waiting, actions=None)
+
+
+def stored_report(store: Store, name: str, station: str, start: datetime) -> Report:
+    with store.read(name) as view:
+        body = reports.body(view.connection, view.id, view.period(start), station)
+        if body is None:
+            view.station(station)
+            detail = f"period_start: {quoted(station)} has no report for {spelled(start)}"
+            raise ProblemError(Code.REPORT_NOT_FOUND, detail)
+    return blobs.unpack(Report, body)
+
+
+def take_ack(store: Store, name: str, station: str, ack: Ack) -> None:
+    with store.change(name) as view:
+        view.station(station)
+        actions.check_known(view, ack.version, field="version")
+        message = Message(view.row.sequence, station, blobs.pack(ack))
+        reports.add_ack(view.connection, view.id, message, view.now)
+        if (ack.failed or ack.uncacheable) and view.row.amend_at is None:
+            view.row = view.row._replace(amend_at=view.now + _AMENDMENT_DELAY_SECONDS)
+
+
+def _is_late(view: View, period: int) -> bool:
+    closed = periods.newest_closed(view.connection, view.id)
+    return closed is not None and period <= closed
+
+
+def _same(one: Report, other: Report) -> bool:
+    inventories = [None if r.inventory is None else set(r.inventory) for r in (one, other)]
+    return (one.counts, one.sizes, inventories[0]) == (other.counts, other.sizes, inventories[1])

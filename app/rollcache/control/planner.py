@@ -1,0 +1,144 @@
+"""The job: plan a network's closed periods in order, then amend its newest plan if that is due.
+
+It solves outside any transaction, and checks before it writes, so running it twice is harmless.
+"""
+
+import logging
+import time
+from dataclasses import replace
+
+from rollcache.control import blobs, recall
+from rollcache.control.ledger import after_acks
+from rollcache.control.step import Decision, numbered_placement, step
+from rollcache.control.store import Store
+from rollcache.control.view import View
+from rollcache.problems import Code, ProblemError
+from rollcache_db import periods, plans, reports
+from rollcache_db.database import UnavailableError
+from rollcache_db.periods import PeriodRow
+from rollcache_db.plans import PlanRow
+from rollcache_optimizer.objective import objective
+
+_log = logging.getLogger(__name__)
+
+
+def plan_network(store: Store, name: str) -> None:
+    try:
+        while _do_next(store, name):
+            store.on_news(name)
+    except ProblemError as error:
+        if error.code is not Code.NETWORK_NOT_FOUND:
+            raise
+
+
+def _do_next(store: Store, name: str) -> bool:
+    with store.change(name) as view:
+        unfinished = periods.unfinished(view.connection, view.id)
+    if unfinished and unfinished[0].status == "closed":
+        _plan_or_fail(store, view, unfinished[0])
+    elif view.row.amend_at is not None and view.row.amend_at <= view.now:
+        _amend(store, view)
+    else:
+        return False
+    return True
+
+
+def _plan_or_fail(store: Store, before: View, closed: PeriodRow) -> None:
+    try:
+        _plan(store, before, closed)
+    except (UnavailableError, ProblemError):
+        raise
+    except Exception as error:
+        _log.exception("Planning period %s of %r failed", closed.period, before.row.name)
+        with store.change(before.row.name) as view:
+            cause = f"{type(error).__name__}: {error}"
+            periods.mark_failed(view.connection, before.id, closed.period, cause)
+
+
+def _plan(store: Store, before: View, closed: PeriodRow) -> None:
+    with store.read(before.row.name) as view:
+        if _overtaken(before, view):
+            return
+        network = view.network_as_of(closed.settings)
+        state, histories = recall.state_before(view, closed)
+        reported = view.reports(closed.period, closed.sequence)
+    reported = {
+        station: reported[station] for station in network.station_ids if station in reported
+    }
+    made = step(state, network, closed.period, reported, closed.down)
+
+    period, version = closed.period, before.row.version + 1
+    row = _row(made.decision, version, None, period, closed.sequence, closed.settings)
+    body = blobs.pack(made.decision)
+    histories[period] = blobs.pack_arrays(made.state.history)
+    ledger, stage = blobs.pack(made.state.ledger), blobs.pack_arrays(made.stage)
+    with store.change(before.row.name) as view:
+        connection = view.connection
+        if _overtaken(before, view) or not periods.mark_planned(
+            connection, view.id, period, version
+        ):
+            return
+        plans.add(connection, view.id, row, body)
+        plans.save_snapshots(
+            connection, view.id, "history", histories, period - recall.LATE_PERIODS
+        )
+        plans.save_snapshots(connection, view.id, "ledger", {period: ledger}, period)
+        plans.save_snapshots(connection, view.id, "stage", {period: stage}, period)
+        reports.drop_replaced(connection, view.id, closed.sequence)
+
+
+def _amend(store: Store, before: View) -> None:
+    """Take out of the newest plan the copies that acks have ruled out."""
+    known = before.row.sequence
+    amended = None
+    with store.read(before.row.name) as view:
+        plan = view.newest_plan()
+        if _overtaken(before, view) or plan is None:
+            return
+        decision = view.decision(plan)
+        placement = after_acks(decision.placement, view.acks(plan.sequence, known))
+        if placement != decision.placement:
+            left = numbered_placement(recall.history_behind(view, plan), placement)
+            cost = objective(recall.stage_behind(view, plan), left)
+            amended = replace(decision, placement=placement, objective=cost, solve_seconds=0.0)
+    with store.change(before.row.name) as view:
+        if _overtaken(before, view):
+            return
+        if amended is not None:
+            first = plan.amends or plan.version
+            row = _row(amended, plan.version + 1, first, plan.reported_period, known, plan.settings)
+            plans.add(view.connection, view.id, row, blobs.pack(amended))
+        if not any(ack.failed or ack.uncacheable for _, ack in view.acks(known, view.row.sequence)):
+            view.row = view.row._replace(amend_at=None)
+
+
+def _overtaken(before: View, now: View) -> bool:
+    """Another job has made a plan, or the network was deleted and made again."""
+    return (before.id, before.row.version) != (now.id, now.row.version)
+
+
+def _row(
+    decision: Decision,
+    version: int,
+    amends: int | None,
+    reported: int,
+    sequence: int,
+    settings: str,
+) -> PlanRow:
+    changes = [(set(held), set(decision.start[s])) for s, held in decision.placement.items()]
+    return PlanRow(
+        version=version,
+        amends=amends,
+        period=decision.period,
+        reported_period=reported,
+        sequence=sequence,
+        settings=settings,
+        created_at=time.time(),
+        free_refresh=decision.free_refresh,
+        objective=decision.objective,
+        lower_bound=decision.lower_bound,
+        solve_seconds=decision.solve_seconds,
+        timed_out=decision.timed_out,
+        adds=sum(len(held - start) for held, start in changes),
+        evictions=sum(len(start - held) for held, start in changes),
+    )

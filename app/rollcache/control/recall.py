@@ -1,0 +1,87 @@
+"""The planning state as it stood at a close: the saved one, plus what has arrived since."""
+
+from rollcache.control import blobs
+from rollcache.control.history import History, forecast_settings
+from rollcache.control.ledger import Ledger
+from rollcache.control.state import State
+from rollcache.control.view import View
+from rollcache.documents.network import Network
+from rollcache_db import periods, plans, reports
+from rollcache_db.periods import PeriodRow
+from rollcache_db.plans import PlanRow
+from rollcache_optimizer.stage import Stage
+
+# A late report reaches the forecast if its period is among this many before the one that closes.
+LATE_PERIODS = 3
+# After a change of the forecast's settings, it learns again from this many stored periods.
+_RELEARNED_PERIODS = 168
+
+
+def state_before(view: View, closed: PeriodRow) -> tuple[State, dict[int, bytes]]:
+    """The state that the closed period's step starts from, and history snapshots to save again."""
+    network = view.network_as_of(closed.settings)
+    newest = view.newest_plan()
+    last = view.plan(newest.amends) if newest and newest.amends else newest
+    if last is None:
+        ledger, known_sequence, unplanned = Ledger(), 0, []
+    else:
+        ledger = blobs.unpack(Ledger, _snapshot(view, "ledger", last))
+        known_sequence = last.sequence
+        unplanned = periods.between(view.connection, view.id, last.reported_period, closed.period)
+    arrived = reports.periods_reported_between(
+        view.connection, view.id, known_sequence, closed.sequence
+    )
+    news = sorted(period for period in {*arrived, *unplanned} if period < closed.period)
+
+    ledger = ledger.with_acks(network, view.acks(known_sequence, closed.sequence))
+    for period in news:
+        stated = view.reports(period, closed.sequence)
+        ledger = ledger.with_reported_sizes(period, stated.values())
+        after = 0 if period in unplanned else known_sequence
+        fresh = reports.of_period(view.connection, view.id, period, closed.sequence)
+        ledger = ledger.with_inventories(
+            {m.station: stated[m.station] for m in fresh if m.sequence > after}
+        )
+
+    late = [period for period in news if period >= closed.period - LATE_PERIODS]
+    history, snapshots = _history_before(view, network, closed, min(late, default=closed.period))
+    return State(history, ledger), snapshots
+
+
+def history_behind(view: View, plan: PlanRow) -> History:
+    return blobs.unpack_arrays(History, _snapshot(view, "history", plan))
+
+
+def stage_behind(view: View, plan: PlanRow) -> Stage:
+    """Only the newest plan's is kept."""
+    return blobs.unpack_arrays(Stage, _snapshot(view, "stage", plan))
+
+
+def _history_before(
+    view: View, network: Network, closed: PeriodRow, first_changed: int
+) -> tuple[History, dict[int, bytes]]:
+    """Go back to the last snapshot that no late report outdates, and observe the rest again."""
+    saved = plans.snapshot(view.connection, view.id, "history", first_changed - 1)
+    history = blobs.unpack_arrays(History, saved) if saved else None
+    if history is None or history.settings != forecast_settings(network):
+        history = History.start(network)
+    limit = _RELEARNED_PERIODS
+    if history.period is not None:
+        limit = min(limit, closed.period - history.period - 1)
+    stored = reports.periods_before(view.connection, view.id, closed.period, closed.sequence, limit)
+    unseen = sorted(p for p in stored if history.period is None or p > history.period)
+
+    snapshots = {}
+    for period in unseen:
+        stated = view.reports(period, closed.sequence)
+        history = history.observe(network, period, {s: r.counts for s, r in stated.items()}, ())
+        if period in unseen[-LATE_PERIODS:]:
+            snapshots[period] = blobs.pack_arrays(history)
+    return history, snapshots
+
+
+def _snapshot(view: View, kind: plans.Kind, plan: PlanRow) -> bytes:
+    saved = plans.snapshot(view.connection, view.id, kind, plan.reported_period)
+    if saved is None:
+        raise LookupError(f"plan {plan.version} has no saved {kind}")
+    return saved

@@ -1,0 +1,75 @@
+"""One network inside one transaction."""
+
+import threading
+from dataclasses import dataclass
+from datetime import datetime
+
+from cachetools import LRUCache, cached
+from sqlalchemy import Connection
+
+from rollcache.control import blobs
+from rollcache.control.step import Decision
+from rollcache.documents.fields import quoted, spelled
+from rollcache.documents.network import Network, Station
+from rollcache.documents.stations import Ack, Report
+from rollcache.problems import Code, ProblemError
+from rollcache_db import networks, plans, reports
+from rollcache_db.networks import NetworkRow
+from rollcache_db.plans import PlanRow
+
+
+@dataclass
+class View:
+    connection: Connection
+    row: NetworkRow
+    now: float
+
+    @property
+    def id(self) -> int:
+        return self.row.id
+
+    @property
+    def network(self) -> Network:
+        return self.network_as_of(self.row.settings)
+
+    @cached(LRUCache(64), key=lambda _, digest: digest, condition=threading.Condition())
+    def network_as_of(self, digest: str) -> Network:
+        return Network.model_validate_json(networks.document(self.connection, self.id, digest))
+
+    def station(self, name: str) -> Station:
+        for station in self.network.stations:
+            if station.id == name:
+                return station
+        detail = f"station: the network {quoted(self.row.name)} has no station {quoted(name)}"
+        raise ProblemError(Code.STATION_NOT_FOUND, detail)
+
+    def period(self, start: datetime) -> int:
+        """The number of the period with this start, which must have begun."""
+        period = self.network.period_at(start)
+        if self.network.period_start(period) != start:
+            length = self.network.period_seconds
+            cause = f"is not the start of a period: they last {length} s from midnight UTC"
+        elif start.timestamp() > self.now:
+            cause = "is the start of a period that has not begun"
+        else:
+            return period
+        raise ProblemError(Code.INVALID_INPUT, f"period_start: {spelled(start)} {cause}")
+
+    def reports(self, period: int, as_of: int) -> dict[str, Report]:
+        messages = reports.of_period(self.connection, self.id, period, as_of)
+        return {message.station: blobs.unpack(Report, message.body) for message in messages}
+
+    def acks(self, after: int, to: int, station: str | None = None) -> list[tuple[str, Ack]]:
+        messages = reports.acks_between(self.connection, self.id, after, to, station)
+        return [(message.station, blobs.unpack(Ack, message.body)) for message in messages]
+
+    def plan(self, version: int) -> PlanRow | None:
+        return plans.find(self.connection, self.id, version)
+
+    def newest_plan(self) -> PlanRow | None:
+        return self.plan(self.row.version)
+
+    # The row holds the moment of its making, so a restored database cannot meet a stale entry.
+    @cached(LRUCache(16), key=lambda self, plan: (self.id, plan), condition=threading.Condition())
+    def decision(self, plan: PlanRow) -> Decision:
+        return blobs.unpack(Decision, plans.body(self.connection, self.id, plan.version))

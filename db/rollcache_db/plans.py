@@ -1,0 +1,79 @@
+"""Queries on plans, and on the snapshots of planning state saved with them."""
+
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, delete, func, insert, select, update
+
+from rollcache_db.tables import networks, plans, snapshots
+
+Kind = Literal["history", "ledger", "stage"]
+
+
+class PlanRow(NamedTuple):
+    version: int
+    amends: int | None
+    period: int
+    reported_period: int
+    sequence: int  # the plan knows every report and ack up to this number
+    settings: str
+    created_at: float
+    free_refresh: bool
+    objective: float
+    lower_bound: float | None
+    solve_seconds: float
+    timed_out: bool
+    adds: int
+    evictions: int
+
+
+_ROWS = select(*(plans.c[name] for name in PlanRow._fields)).order_by(plans.c.version.desc())
+
+
+def add(connection: Connection, network: int, plan: PlanRow, body: bytes) -> None:
+    connection.execute(insert(plans), {"network_id": network, "body": body} | plan._asdict())
+    newest = update(networks).where(networks.c.id == network).values(version=plan.version)
+    connection.execute(newest)
+
+
+def find(connection: Connection, network: int, version: int) -> PlanRow | None:
+    query = _ROWS.where(plans.c.network_id == network, plans.c.version == version)
+    row = connection.execute(query).first()
+    return PlanRow(*row) if row else None
+
+
+def last_for_period(connection: Connection, network: int, period: int) -> PlanRow | None:
+    query = _ROWS.where(plans.c.network_id == network, plans.c.period == period)
+    row = connection.execute(query.limit(1)).first()
+    return PlanRow(*row) if row else None
+
+
+def page(connection: Connection, network: int, before: int, limit: int) -> list[PlanRow]:
+    query = _ROWS.where(plans.c.network_id == network, plans.c.version < before).limit(limit)
+    return [PlanRow(*row) for row in connection.execute(query)]
+
+
+def body(connection: Connection, network: int, version: int) -> bytes:
+    query = select(plans.c.body).where(plans.c.network_id == network, plans.c.version == version)
+    return bytes(connection.execute(query).scalar_one())
+
+
+def snapshot(connection: Connection, network: int, kind: Kind, up_to: int) -> bytes | None:
+    """The newest snapshot that is not after the period."""
+    mine = (snapshots.c.network_id == network) & (snapshots.c.kind == kind)
+    query = select(snapshots.c.body).where(mine, snapshots.c.period <= up_to)
+    return connection.execute(query.order_by(snapshots.c.period.desc()).limit(1)).scalar()
+
+
+def save_snapshots(
+    connection: Connection, network: int, kind: Kind, bodies: dict[int, bytes], keep_from: int
+) -> None:
+    """Replace snapshots by period. Drop those that no `up_to` from `keep_from` on would find."""
+    mine = (snapshots.c.network_id == network) & (snapshots.c.kind == kind)
+    connection.execute(delete(snapshots).where(mine, snapshots.c.period >= min(bodies)))
+    connection.execute(
+        insert(snapshots),
+        [{"network_id": network, "kind": kind, "period": p, "body": b} for p, b in bodies.items()],
+    )
+    oldest = select(func.max(snapshots.c.period)).where(mine, snapshots.c.period <= keep_from)
+    if (period := connection.scalar(oldest)) is not None:
+        connection.execute(delete(snapshots).where(mine, snapshots.c.period < period))

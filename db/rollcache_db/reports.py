@@ -1,0 +1,100 @@
+"""Queries on what stations sent: reports and acks."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, delete, exists, insert, or_, select, update
+
+from rollcache_db.tables import acks, reports, stations
+
+
+class Message(NamedTuple):
+    sequence: int
+    station: str
+    body: bytes
+
+
+def add(
+    connection: Connection, network: int, period: int, report: Message, received_at: float
+) -> None:
+    """Any earlier report of the station and period stays until no close can need it."""
+    earlier = update(reports).where(*_current(network, period, report.station))
+    connection.execute(earlier.values(replaced_at=report.sequence))
+    values = {"network_id": network, "period": period, "received_at": received_at}
+    connection.execute(insert(reports), values | report._asdict())
+
+
+def body(connection: Connection, network: int, period: int, station: str) -> bytes | None:
+    query = select(reports.c.body).where(*_current(network, period, station))
+    return connection.execute(query).scalar_one_or_none()
+
+
+def of_period(connection: Connection, network: int, period: int, as_of: int) -> Iterator[Message]:
+    query = select(reports.c.sequence, reports.c.station, reports.c.body).where(
+        reports.c.network_id == network,
+        reports.c.period == period,
+        reports.c.sequence + 0 <= as_of,  # The sum keeps SQLite on the index of periods.
+        or_(reports.c.replaced_at.is_(None), reports.c.replaced_at > as_of),
+    )
+    return (Message(*row) for row in connection.execute(query))
+
+
+def periods_before(
+    connection: Connection, network: int, period: int | None, as_of: int, limit: int
+) -> list[int]:
+    """The newest periods that have reports, newest first."""
+    query = select(reports.c.period).distinct().order_by(reports.c.period.desc()).limit(limit)
+    query = query.where(reports.c.network_id == network, reports.c.sequence + 0 <= as_of)
+    if period is not None:
+        query = query.where(reports.c.period < period)
+    return list(connection.scalars(query))
+
+
+def periods_reported_between(connection: Connection, network: int, after: int, to: int) -> set[int]:
+    """The periods of the reports with a sequence number in (after, to]."""
+    span = reports.c.sequence.between(after + 1, to)
+    return set(
+        connection.scalars(select(reports.c.period).where(reports.c.network_id == network, span))
+    )
+
+
+def missing(connection: Connection, network: int, period: int) -> dict[str, int]:
+    """The stations with no report for the period, and their silent periods so far."""
+    reported = exists().where(
+        reports.c.network_id == network,
+        reports.c.period == period,
+        reports.c.station == stations.c.name,
+    )
+    query = select(stations.c.name, stations.c.silent_periods)
+    rows = connection.execute(query.where(stations.c.network_id == network, ~reported))
+    return dict(rows.all())
+
+
+def drop_replaced(connection: Connection, network: int, up_to: int) -> None:
+    replaced = reports.c.replaced_at.is_not(None), reports.c.replaced_at <= up_to
+    connection.execute(delete(reports).where(reports.c.network_id == network, *replaced))
+
+
+def add_ack(connection: Connection, network: int, ack: Message, received_at: float) -> None:
+    values = {"network_id": network, "received_at": received_at}
+    connection.execute(insert(acks), values | ack._asdict())
+
+
+def acks_between(
+    connection: Connection, network: int, after: int, to: int, station: str | None = None
+) -> list[Message]:
+    """The acks with a sequence number in (after, to], in order."""
+    query = select(acks.c.sequence, acks.c.station, acks.c.body).order_by(acks.c.sequence)
+    query = query.where(acks.c.network_id == network, acks.c.sequence.between(after + 1, to))
+    if station is not None:
+        query = query.where(acks.c.station == station)
+    return [Message(*row) for row in connection.execute(query)]
+
+
+def _current(network: int, period: int, station: str) -> tuple[ColumnElement[bool], ...]:
+    return (
+        reports.c.network_id == network,
+        reports.c.period == period,
+        reports.c.station == station,
+        reports.c.replaced_at.is_(None),
+    )

@@ -1,0 +1,133 @@
+"""The schema.
+
+Every write to a network takes the next number of the network's `sequence`. A period's close notes
+the number, so its plan can read everything as it stood then.
+"""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+
+def _network() -> Column[int]:
+    return Column("network_id", ForeignKey("networks.id", ondelete="CASCADE"), primary_key=True)
+
+
+networks = Table(
+    "networks",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("settings", Text, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("amend_at", Double),
+    Column("due_at", Double, index=True),
+    sqlite_autoincrement=True,  # A job for a deleted network must not find a new one.
+)
+
+settings = Table(
+    "settings",
+    metadata,
+    _network(),
+    Column("digest", Text, primary_key=True),
+    Column("document", Text, nullable=False),
+)
+
+stations = Table(
+    "stations",
+    metadata,
+    _network(),
+    Column("name", Text, primary_key=True),
+    Column("silent_periods", Integer, nullable=False),
+)
+
+reports = Table(
+    "reports",
+    metadata,
+    _network(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("period", BigInteger, nullable=False),
+    Column("station", Text, nullable=False),
+    Column("received_at", Double, nullable=False),
+    Column("replaced_at", BigInteger),  # the sequence number of its replacement
+    Column("body", LargeBinary, nullable=False),
+    Index("reports_by_period", "network_id", "period", "station"),
+    Index(
+        "replaced_reports",
+        "network_id",
+        "replaced_at",
+        sqlite_where=text("replaced_at IS NOT NULL"),
+        postgresql_where=text("replaced_at IS NOT NULL"),
+    ),
+)
+
+acks = Table(
+    "acks",
+    metadata,
+    _network(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("station", Text, nullable=False),
+    Column("received_at", Double, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+
+periods = Table(
+    "periods",
+    metadata,
+    _network(),
+    Column("period", BigInteger, primary_key=True),
+    Column("status", Text, nullable=False),
+    Column("opened_at", Double, nullable=False),
+    Column("sequence", BigInteger),
+    Column("settings", Text),
+    Column("down", JSON),
+    Column("version", Integer),
+    Column("error", Text),
+    Index("periods_by_status", "network_id", "status", "period"),
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    _network(),
+    Column("version", Integer, primary_key=True),
+    Column("amends", Integer),
+    Column("period", BigInteger, nullable=False),
+    Column("reported_period", BigInteger, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("settings", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("free_refresh", Boolean, nullable=False),
+    Column("objective", Double, nullable=False),
+    Column("lower_bound", Double),
+    Column("solve_seconds", Double, nullable=False),
+    Column("timed_out", Boolean, nullable=False),
+    Column("adds", Integer, nullable=False),
+    Column("evictions", Integer, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index("plans_by_period", "network_id", "period", "version"),
+)
+
+snapshots = Table(
+    "snapshots",
+    metadata,
+    _network(),
+    Column("kind", Text, primary_key=True),
+    Column("period", BigInteger, primary_key=True),
+    Column("body", LargeBinary, nullable=False),
+)
