@@ -1,0 +1,134 @@
+"""The stage problem in plain dense numpy, which the compiled kernels are checked against."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from rollcache_optimizer.stage import Stage
+from rollcache_optimizer.topology import Topology
+
+
+@dataclass(frozen=True)
+class DenseStage:
+    """Matrices are stations by contents."""
+
+    links: list
+    origin_cost: float
+    weights: np.ndarray
+    capacities: np.ndarray
+    sizes: np.ndarray
+    held: np.ndarray
+    add_penalty: float
+    evict_penalty: float
+    per_byte: bool
+    frozen: np.ndarray  # includes the stations that are down
+    down: np.ndarray
+    banned: np.ndarray
+
+    def sparse(self):
+        fields = dict(vars(self))
+        links, origin_cost = fields.pop("links"), fields.pop("origin_cost")
+        return Stage.of(Topology.from_links(len(self.weights), links, origin_cost), **fields)
+
+
+def random_stage(seed, *, stations=5, contents=8, largest=4, feasible=True):
+    """Up to this many stations and contents. Evictions always cost a little, so ties are rare."""
+    random = np.random.default_rng(seed)
+    shape = stations, contents = random.integers(1, stations + 1), random.integers(2, contents + 1)
+    ends = random.integers(stations, size=(random.integers(2 * stations + 1), 2))
+    sizes = random.integers(1, random.choice([1, largest]) + 1, contents)
+    capacities = random.integers(0, sizes.sum() // 2 + 2, stations)
+    banned = random.random(contents) < 0.1
+    held = random.random(shape) < 0.5
+    if feasible:
+        held &= ~banned
+        held &= np.cumsum(held * sizes, axis=1) <= capacities[:, None]
+    down = random.random(stations) < 0.1
+    return DenseStage(
+        links=[(one, other, random.uniform(0.5, 15)) for one, other in ends if one != other],
+        origin_cost=20,
+        weights=random.exponential(10, shape) * (random.random(shape) < 0.7),
+        capacities=capacities,
+        sizes=sizes,
+        held=held,
+        add_penalty=random.choice([0, 30]),
+        evict_penalty=random.uniform(0.1, 30),
+        per_byte=bool(random.integers(2)),
+        frozen=down | (random.random(stations) < 0.15),
+        down=down,
+        banned=banned,
+    )
+
+
+def distances(stage):
+    """Floyd and Warshall's shortest paths."""
+    between = np.where(np.eye(len(stage.weights)), 0, np.inf)
+    for one, other, cost in stage.links:
+        between[one, other] = between[other, one] = min(cost, between[one, other])
+    for via in range(len(between)):
+        between = np.minimum(between, between[:, [via]] + between[[via], :])
+    return between
+
+
+def delivery(stage, placement):
+    serving = placement & ~stage.down[:, None]
+    to_copies = np.where(serving, distances(stage)[:, :, None], np.inf)
+    nearest = to_copies.min(axis=1, initial=stage.origin_cost)
+    return (stage.weights * nearest * _units(stage)).sum()
+
+
+def objective(stage, placement):
+    added = ((placement & ~stage.held) * _units(stage)).sum()
+    evicted = ((stage.held & ~placement) * _units(stage)).sum()
+    return delivery(stage, placement) + stage.add_penalty * added + stage.evict_penalty * evicted
+
+
+def is_feasible(stage, placement):
+    fits = (placement @ stage.sizes <= stage.capacities).all()
+    return fits and not placement[:, stage.banned].any()
+
+
+def subsets(count):
+    return np.array(list(product([False, True], repeat=count)), bool)
+
+
+def optimum(stage):
+    """The least objective of all placements. The stage's start must be feasible."""
+    rows = subsets(len(stage.sizes))
+    choices = [
+        [held] if frozen else rows[rows @ stage.sizes <= capacity]
+        for held, frozen, capacity in zip(stage.held, stage.frozen, stage.capacities, strict=True)
+    ]
+    placements = map(np.array, product(*choices))
+    return min(objective(stage, one) for one in placements if is_feasible(stage, one))
+
+
+def algorithm_1(stage, replacements):
+    """Every move is priced by working out the whole objective again."""
+    totals = stage.weights.sum(axis=0)
+    room = stage.capacities[~stage.down].max(initial=0)
+    ranked = np.argsort(-totals, kind="stable")
+    placeable = (totals > 0) & ~stage.banned & (stage.sizes <= room)
+    placement = stage.held
+    for content in ranked[placeable[ranked]][:replacements]:
+        moves = [placement, *_replacements(stage, placement, content)]
+        # Rounded, so that a tie goes to the first move and not to the last bit of a sum.
+        placement = min(moves, key=lambda move: round(objective(stage, move), 7))
+    return placement
+
+
+def _replacements(stage, placement, content):
+    """Each way to add one copy. As in the paper, only the start's copies can be evicted."""
+    for station in np.flatnonzero(~stage.frozen & ~placement[:, content]):
+        victims = np.flatnonzero(placement[station] & stage.held[station])
+        for evicted in subsets(len(victims)):
+            move = placement.copy()
+            move[station, victims[evicted]] = False
+            move[station, content] = True
+            if is_feasible(stage, move):
+                yield move
+
+
+def _units(stage):
+    return stage.sizes if stage.per_byte else 1

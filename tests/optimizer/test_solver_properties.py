@@ -1,0 +1,73 @@
+"""What holds for every stage, on seeded random ones."""
+
+import numpy as np
+import pytest
+
+from rollcache_optimizer.solvers.greedy import greedy
+from rollcache_optimizer.solvers.room import cheapest_room
+from tests.optimizer import reference
+
+
+def solved(count, **shape):
+    for seed in range(count):
+        stage = reference.random_stage(seed, **shape)
+        solution = greedy(stage.sparse())
+        yield seed, stage, solution.placement.toarray(), solution.objective
+
+
+@pytest.mark.parametrize("feasible", [True, False], ids=["feasible start", "any start"])
+def test_no_plan_exceeds_a_capacity_or_misstates_its_objective(feasible):
+    for seed, stage, placement, objective in solved(300, contents=30, feasible=feasible):
+        assert reference.is_feasible(stage, placement), seed
+        assert objective == pytest.approx(reference.objective(stage, placement)), seed
+
+
+def test_greedy_never_raises_the_objective_of_a_feasible_placement():
+    savings = [
+        reference.objective(stage, stage.held) - reference.objective(stage, placement)
+        for _, stage, placement, _ in solved(300, contents=30)
+    ]
+    assert min(savings) >= 0
+    assert np.median(savings) > 0
+
+
+def test_a_frozen_station_only_makes_the_evictions_that_it_must():
+    for seed, stage, placement, _ in solved(300, feasible=False):
+        for station in np.flatnonzero(stage.frozen):
+            before, after = stage.held[station], placement[station]
+            free = stage.capacities[station] - after @ stage.sizes
+            assert not (after & ~before).any(), seed
+            assert (stage.sizes[before & ~after & ~stage.banned] > free).all(), seed
+
+
+def test_the_incremental_algorithm_equals_the_one_that_prices_every_move_afresh():
+    for seed in range(300):
+        stage, replacements = reference.random_stage(seed), 1 + seed % 8
+        placement = greedy(stage.sparse(), replacements=replacements).placement.toarray()
+        expected = reference.objective(stage, reference.algorithm_1(stage, replacements))
+        assert reference.objective(stage, placement) == pytest.approx(expected), seed
+
+
+def test_greedy_never_claims_less_than_the_optimum():
+    for seed, stage, _, objective in solved(60, stations=3, contents=4):
+        assert objective >= reference.optimum(stage) - 1e-7, seed
+
+
+def test_the_cheapest_room_equals_brute_force():
+    for seed in range(500):
+        random = np.random.default_rng(seed)
+        count = random.integers(1, 10)
+        prices, sizes = random.integers(0, 30, count).astype(float), random.integers(1, 12, count)
+        order = np.argsort(prices / sizes)
+        prices, sizes = prices[order], sizes[order]
+        needed, limit = int(random.integers(1, sizes.sum() + 3)), random.choice([40.0, np.inf])
+        sets = reference.subsets(count)
+        least = (sets @ prices)[sets @ sizes >= needed].min(initial=limit)
+
+        price, chosen = cheapest_room(prices, sizes, needed, limit)
+        assert price == least, seed
+        if least < limit:
+            assert chosen @ prices == least, seed
+            assert chosen @ sizes >= needed, seed
+        else:
+            assert not chosen.any(), seed
