@@ -1,0 +1,31 @@
+# Needs only Python 3.11 or later and make. Everything else goes into .tools and .venv.
+
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+.PHONY: setup demo test lint openapi
+
+setup: $(UV)
+	$(UV) sync --locked --quiet --python .tools/bin/python
+
+demo: setup
+	$(BIN)/rollcache demo
+
+test: setup
+	$(BIN)/pytest --numprocesses 2
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Through a temporary file, so that a failure leaves the old document in place.
+openapi: setup
+	$(BIN)/python -m rollcache.api.openapi > .tools/openapi.json
+	mv .tools/openapi.json openapi/openapi.json
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet --disable-pip-version-check "uv>=0.13.15,<0.14"
