@@ -7,17 +7,18 @@ from datetime import UTC, datetime
 from typing import Protocol
 
 from rollcache.client import Client
-from rollcache.control.state import Holdings, State
+from rollcache.control.state import State
 from rollcache.control.step import step
 from rollcache.documents.fields import MAX_WAIT_SECONDS, quoted, spelled
 from rollcache.documents.network import DAY_SECONDS
 from rollcache.documents.stations import Actions, Report
 from rollcache.problems import ControllerError, InputError
+from rollcache.replay.scoring import Contents
 from rollcache.replay.stations import SimulatedStation
 from rollcache.replay.workload import Workload
 
 # One period and its reports in; what each station holds under the resulting plan out.
-Exchange = Callable[[int, Mapping[str, Report]], Holdings]
+Exchange = Callable[[int, Mapping[str, Report]], Contents]
 
 _LONGEST_GRACE_SECONDS = 7.0 * DAY_SECONDS
 
@@ -31,7 +32,7 @@ class Player(Protocol):
 def in_process(workload: Workload) -> Iterator[Exchange]:
     state = State.start(workload.network)
 
-    def exchange(period: int, reports: Mapping[str, Report]) -> Holdings:
+    def exchange(period: int, reports: Mapping[str, Report]) -> Contents:
         nonlocal state
         outcome = step(state, workload.network, period, reports)
         state = outcome.state
@@ -55,7 +56,7 @@ def over_http(
     name = f"replay-{uuid.uuid4().hex}"
     stations = [SimulatedStation(one.id, network.planned_capacity(one)) for one in network.stations]
 
-    def exchange(period: int, reports: Mapping[str, Report]) -> Holdings:
+    def exchange(period: int, reports: Mapping[str, Report]) -> Contents:
         for station, report in reports.items():
             client.report(name, station, report)
         # The period is closed already. Closing it again waits for its plan, or tells why it failed.

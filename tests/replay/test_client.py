@@ -1,0 +1,48 @@
+"""The client, against a real controller."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from rollcache.client import Client
+from rollcache.documents.network import Network, Station
+from rollcache.documents.stations import Ack, Report
+from rollcache.problems import ControllerError, InputError
+
+START = datetime(2020, 3, 1, 9, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("name", ["plain", ".", "..", "a b?c#d%2Fé"])
+def test_every_call_works_whatever_the_ids(controller, name):
+    network = Network(stations=[Station(id=name, capacity=1), Station(id="silent", capacity=0)])
+    controller.put_network(name, network)
+    assert controller.network(name) == network
+
+    receipt = controller.report(name, name, Report(period_start=START, counts={"/x": 9}))
+    assert (receipt.waiting_for, receipt.actions) == (["silent"], None)
+    assert controller.close_period(name, START, wait=60).placement[name] == ["/x"]
+    assert controller.assignment(name, name).contents == ["/x"]
+    assert [add.content for add in controller.actions(name, name, since=0).add] == ["/x"]
+    assert controller.actions(name, name, since=1) is None
+
+    controller.ack(name, name, Ack(version=1, failed={"/x": "disk full"}))
+    assert controller.actions(name, name, since=1, wait=60).version == 2
+    assert controller.plan(name).placement[name] == []
+    assert controller.plan(name, 1).placement[name] == ["/x"]
+
+    controller.delete_network(name)
+    with pytest.raises(ControllerError) as refusal:
+        controller.network(name)
+    assert (refusal.value.status, refusal.value.code) == (404, "network_not_found")
+
+
+@pytest.mark.parametrize("url", ["", "localhost:8000", "ftp://localhost", "http://localhost:port"])
+def test_what_is_no_http_url_is_refused(url):
+    with pytest.raises(InputError, match="not a controller's URL"):
+        Client(url)
+
+
+def test_a_token_that_no_header_can_carry_is_refused_without_showing_it(controller_url):
+    with pytest.raises(InputError, match="token") as refusal:
+        Client(controller_url, "secret\n")
+    assert "secret" not in str(refusal.value)

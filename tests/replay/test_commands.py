@@ -1,0 +1,139 @@
+"""`rollcache replay` and `rollcache demo`, run as a user runs them."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+from rollcache.cli import main
+
+COMMAND = [sys.executable, "-m", "rollcache"]
+NETWORK = {"stations": [{"id": "a", "capacity": 1}]}
+ROWS = [(1, "a", "x", 10, 1), (2, "a", "x", 30, 1), (2, "a", "y", 10, 1)]
+
+
+@pytest.fixture
+def replay(monkeypatch, capsys):
+    """Run the command in this process. Gives its exit code, output and errors."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rollcache", "replay", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    yield run
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    """The command's folder for temporary files."""
+    (tmp_path / "scratch").mkdir()
+    return tmp_path / "scratch"
+
+
+def test_json_is_all_that_a_replay_prints(replay, files, controller_url):
+    network, trace = files(NETWORK, ROWS)
+    flags = "--schemes", "rh1", "--warm-up", 1, "--json", "--url", controller_url
+    code, output, _ = replay("--trace", trace, "--network", network, *flags)
+    rh1 = {"cost": 200, "cost_per_request": 5, "proportional_cost": None, "local_hit_ratio": 0.75}
+    assert (code, json.loads(output)) == (0, {"requests": 50, "schemes": {"rh1": rh1}})
+
+
+def test_the_table_sets_schemes_beside_no_cache(replay, files):
+    network, trace = files(NETWORK, ROWS)
+    flags = "--timing", "same_period", "--in-process"
+    _, output, _ = replay("--trace", trace, "--network", network, *flags)
+    assert re.search(r"default +200 +4\.000 +80\.0% +80\.0% +0\.0% +20\.0% +1 ", output)
+    assert re.search(r"no cache +1,000 +20\.000 ", output)
+
+
+def test_the_seed_and_the_number_of_runs_decide_a_scenarios_result(replay):
+    def output(*flags):
+        return replay("--scenario", "ins-1.1", "--in-process", "--json", *flags)[1]
+
+    assert output("--seed", 1) == output("--seed", 1)
+    assert len({output("--seed", 1), output("--seed", 2), output("--seed", 1, "--runs", 2)}) == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("", "either --scenario"),
+        ("--scenario ins-8.1", "ins-1.1 to ins-7.4"),
+        ("--scenario ins-1.1 --schemes rh1,best", "no scheme is 'best'"),
+        ("--scenario ins-1.1 --solver magic", "solver: .*'greedy'"),
+        ("--scenario ins-1.1 --timing late", "timing: .*'ahead'"),
+        ("--scenario ins-1.1 --warm-up 24", "nothing to score"),
+        ("--scenario ins-1.1 --network n.json", "goes with --trace"),
+        ("--scenario ins-1.1 --url x --in-process", "not both"),
+        ("--trace t.csv", "needs --network"),
+        ("--trace t.csv --network missing.json", "missing.json: No such file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(replay, flags, cause):
+    code, output, errors = replay(*flags.split())
+    assert (code, output) == (2, "")
+    assert re.fullmatch(f"Error: .*{cause}.*\n", errors)
+
+
+def test_an_unreachable_controller_gives_one_message(replay):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        code, _, errors = replay("--scenario", "ins-1.1", "--url", url)
+    assert code == 2
+    assert re.fullmatch(f"Error: cannot reach the controller at {url}: .*\n", errors)
+
+
+def test_a_trace_from_the_future_is_refused_before_it_is_played(replay, files, controller_url):
+    network, trace = files(NETWORK, ROWS)
+    trace.write_text(trace.read_text().replace("2020", "3020"))
+    code, _, errors = replay("--trace", trace, "--network", network, "--url", controller_url)
+    assert code == 2
+    assert "reaches 3020-03-01T02:00:00Z" in errors
+
+
+def test_the_demo_shows_actions_and_costs_whatever_the_users_settings(scratch):
+    settings = {"ROLLCACHE_ADMIN_TOKEN": "x" * 32, "TMPDIR": str(scratch)}
+    demo = subprocess.run(
+        [*COMMAND, "demo"], env=os.environ | settings, capture_output=True, text=True, check=True
+    )
+    assert re.search(r"add +c\d+ +from .*origin\n +evict +c\d+", demo.stdout)
+    rh1, no_cache = (
+        float(re.search(rf"{name} +[\d,]+ +([\d.]+)", demo.stdout)[1])
+        for name in ("rh1", "no cache")
+    )
+    assert rh1 < no_cache == 20
+    assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_replay_leaves_no_server_and_no_files(scratch, number):
+    replay = subprocess.Popen(
+        [*COMMAND, "replay", "--scenario", "ins-1.1", "--runs", "1000"],
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # background jobs ignore it
+    )
+    while replay.poll() is None and not list(scratch.glob("*/replay.db")):
+        time.sleep(0.05)
+    replay.send_signal(number)
+    _, errors = replay.communicate(timeout=120)
+    assert replay.returncode == 128 + number
+    assert b"Traceback" not in errors
+    assert list(scratch.iterdir()) == []
+    with pytest.raises(ProcessLookupError):
+        os.killpg(replay.pid, 0)
