@@ -1,0 +1,35 @@
+"""One real server for each test process, and a fresh network for each test."""
+
+from uuid import uuid4
+
+import pytest
+
+from tests.api.calls import Network
+from tests.server import serving
+
+
+@pytest.fixture(scope="session")
+def new_database(tmp_path_factory):
+    """Makes an empty database and gives its URL. No other fixture knows which kind it is."""
+    return lambda: f"sqlite:///{tmp_path_factory.mktemp('database') / 'rollcache.db'}"
+
+
+@pytest.fixture(scope="session")
+def server(new_database):
+    with serving("--database", new_database()) as server:
+        yield server
+
+
+@pytest.fixture
+def http(server):
+    return server.http
+
+
+@pytest.fixture
+def new_network(http):
+    return lambda **changes: Network(http, uuid4().hex).put(**changes)
+
+
+@pytest.fixture
+def network(new_network):
+    return new_network()

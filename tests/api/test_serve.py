@@ -1,0 +1,44 @@
+"""What `rollcache serve` refuses to start with."""
+
+import socket
+import subprocess
+
+import pytest
+
+from tests.server import PATIENCE, ROLLCACHE, environment
+
+
+def refusal(folder, *flags, **variables):
+    """The one line that the command exits with."""
+    result = subprocess.run(
+        [*ROLLCACHE, "serve", *flags],
+        capture_output=True,
+        text=True,
+        cwd=folder,
+        env=environment(ROLLCACHE_PORT="0", **variables),
+        timeout=PATIENCE,
+    )
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1), result
+    return result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables"),
+    [(["--host", "0.0.0.0"], {}), ([], {"ROLLCACHE_HOST": "::", "ROLLCACHE_ADMIN_TOKEN": ""})],
+    ids=["no token", "empty token"],
+)
+def test_without_a_token_the_server_listens_on_loopback_only(tmp_path, flags, variables):
+    assert "ROLLCACHE_ADMIN_TOKEN" in refusal(tmp_path, *flags, **variables)
+
+
+def test_a_port_that_is_taken_is_named(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        assert port in refusal(tmp_path, "--port", port)
+
+
+def test_a_file_that_is_no_database_is_left_as_it_is(tmp_path):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("not for rollcache\n" * 100)
+    assert "not a database" in refusal(tmp_path, ROLLCACHE_DATABASE=f"sqlite:///{notes}")
+    assert notes.read_text() == "not for rollcache\n" * 100

@@ -1,0 +1,38 @@
+"""The distribution works where the checkout is out of sight."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+from tests.api.calls import USUAL, Network
+from tests.server import ROOT, environment, serving
+
+UV = shutil.which("uv", path=ROOT / ".tools/bin") or "uv"
+
+
+def run(*command, cwd, **variables):
+    result = subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=environment(**variables)
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_installed_wheel_serves_and_replays(tmp_path):
+    venv, rollcache = tmp_path / "venv", tmp_path / "venv/bin/rollcache"
+    run(UV, "build", "--python", sys.executable, "--out-dir", tmp_path, cwd=ROOT)
+    # The locked versions come from uv's cache. Without the development tools, an import that
+    # the distribution does not declare fails.
+    sync = ["sync", "--frozen", "--no-dev", "--no-install-project", "--python", sys.executable]
+    run(UV, *sync, cwd=ROOT, UV_PROJECT_ENVIRONMENT=str(venv))
+    run(UV, "pip", "install", "--python", venv, *tmp_path.glob("*.whl"), cwd=tmp_path)
+
+    with serving(command=[rollcache], cwd=tmp_path) as server:
+        plan = Network(server.http, "installed").put().play(0, **USUAL)
+    assert plan["placement"] == {"north": ["/a"], "south": ["/b"]}
+    assert (tmp_path / "rollcache.db").exists()
+
+    replay = ["replay", "--scenario", "ins-1.1", "--schemes", "rh1", "--runs", "1", "--json"]
+    scores = json.loads(run(rollcache, *replay, cwd=tmp_path))
+    assert 0 < scores["schemes"]["rh1"]["cost_per_request"] < 20
