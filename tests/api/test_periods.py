@@ -120,6 +120,17 @@ def test_a_plan_uses_the_reports_and_settings_as_they_stood_at_the_close(new_net
     assert network.close(29)["objective"] == 10 * 30
 
 
+def test_an_ack_that_comes_after_the_close_waits_for_the_plan_after(new_network):
+    network = new_network(stations=stations(north=1, south=0))
+    network.play(0, **USUAL)
+    for period in range(1, 30):
+        network.report("north", period, {"/a": 10})
+    network.post(f"/periods/{hour(29)}/close")
+    network.ack("north", 1, sizes={"/a": 2})
+    assert network.close(29)["placement"]["north"] == ["/a"]
+    assert network.play(30, north={"/a": 10})["placement"]["north"] == []
+
+
 def test_a_late_report_makes_no_plan_but_reaches_the_next_forecast(uncached):
     uncached.play(0, north={}, south={})
     before = uncached.play(1, north={})
