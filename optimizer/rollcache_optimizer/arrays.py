@@ -9,22 +9,49 @@ from scipy import sparse
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
-Demand: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
-Placement: TypeAlias = "sparse.csc_array[np.bool_]"
+Demand: TypeAlias = sparse.csr_array[np.float64, tuple[int, int]]
+Placement: TypeAlias = sparse.csc_array[np.bool_]
 
 
 def placement_of(stations: ArrayLike, contents: ArrayLike, shape: tuple[int, int]) -> Placement:
-    """The placement with a copy of `contents[i]` at `stations[i]`."""
-    rows, columns = np.asarray(stations, np.int64), np.asarray(contents, np.int64)
-    placement = sparse.csc_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
-    placement.sum_duplicates()
-    return placement
+    """The placement with a copy of `contents[i]` at `stations[i]`. No pair may come twice."""
+    keys = np.sort(np.asarray(contents, np.int64) * shape[0] + np.asarray(stations, np.int64))
+    columns, rows = np.divmod(keys, max(shape[0], 1))
+    starts = starts_of(np.bincount(columns, minlength=shape[1]))
+    return sparse.csc_array((np.ones(len(keys), bool), rows, starts), shape=shape)
+
+
+def starts_of(lengths: ArrayLike) -> Ints:
+    """Where runs of these lengths begin when laid end to end, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(lengths)), dtype=np.int64, casting="unsafe")
+
+
+def columns_of(placement: Placement) -> tuple[Ints, Ints]:
+    """Content c is held at `stations[starts[c]:starts[c + 1]]`."""
+    return np.asarray(placement.indptr, np.int64), np.asarray(placement.indices, np.int64)
 
 
 def copies_of(placement: Placement) -> tuple[Ints, Ints]:
     """The station and the content of each copy, ordered by content and then by station."""
-    contents = np.repeat(np.arange(placement.shape[1]), np.diff(placement.indptr))
-    return placement.indices.astype(np.int64), contents
+    starts, stations = columns_of(placement)
+    return stations, np.repeat(np.arange(placement.shape[1]), starts[1:] - starts[:-1])
+
+
+def among(placement: Placement, other: Placement) -> Bools:
+    """For each copy of the placement, whether the other has it too."""
+    if not other.nnz:
+        return np.zeros(placement.nnz, bool)
+    mine, theirs = (c * placement.shape[0] + s for s, c in map(copies_of, (placement, other)))
+    found: Bools = theirs[np.minimum(np.searchsorted(theirs, mine), len(theirs) - 1)] == mine
+    return found
+
+
+def loads_of(placement: Placement, sizes: Ints, counted: Bools | slice = slice(None)) -> Ints:
+    """The total size at each station, of all copies or of the counted ones."""
+    stations, contents = copies_of(placement)
+    loads = np.zeros(placement.shape[0], np.int64)
+    np.add.at(loads, stations[counted], sizes[contents[counted]])
+    return loads
 
 
 def scale_rows(demand: Demand, factors: Floats | Bools) -> Demand:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints
-from rollcache_optimizer.compiled import kernel
+from rollcache_optimizer.arrays import Bools, Floats, Ints
+from rollcache_optimizer.compiled import lean_kernel
 from rollcache_optimizer.stage import Costs
 
 
@@ -15,53 +15,78 @@ class Cover(NamedTuple):
     best: Floats
     second: Floats
     server: Ints  # the station behind `best`, or -1 for the origin
+    losses: Floats  # at a holder, what delivery would cost more without its copy
+
+    @classmethod
+    def of(cls, stations: int) -> "Cover":
+        return cls(
+            np.zeros(stations), np.zeros(stations), np.zeros(stations, np.int64), np.zeros(stations)
+        )
 
 
-@kernel
-def new_cover(stations: int) -> Cover:
-    return Cover(np.zeros(stations), np.zeros(stations), np.zeros(stations, np.int64))
+class Tally(NamedTuple):
+    """Sums by station that list the stations touched, so that work follows the demand."""
+
+    sums: Floats
+    seen: Bools
+    touched: Ints
+
+    @classmethod
+    def of(cls, stations: int) -> "Tally":
+        return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations + 1, np.int64))
 
 
-@kernel
-def reset_cover(costs: Costs, content: int, cover: Cover) -> None:
-    """Send every request for the content to the origin. Only its clients' entries are valid."""
-    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+@lean_kernel
+def tally_add(tally: Tally, count: int, station: int, amount: float) -> int:
+    """Takes and returns the number of stations touched."""
+    tally.sums[station] += amount
+    tally.touched[count] = station
+    count += not tally.seen[station]
+    tally.seen[station] = True
+    return count
+
+
+@lean_kernel
+def tally_clear(tally: Tally, count: int) -> None:
+    for position in range(count):
+        tally.sums[tally.touched[position]] = 0.0
+        tally.seen[tally.touched[position]] = False
+
+
+@lean_kernel
+def find_cover(costs: Costs, content: int, holders: Ints, cover: Cover) -> None:
+    """Afterwards the cover is valid at the content's clients, and its losses at the holders."""
+    first, last = costs.demand_starts[content], costs.demand_starts[content + 1]
+    for entry in range(first, last):
         client = costs.clients[entry]
         cover.best[client] = cover.second[client] = 0.0
         cover.server[client] = -1
-
-
-@kernel
-def cover_from(costs: Costs, holder: int, cover: Cover) -> None:
-    if not costs.serving[holder]:
-        return
-    for arc in range(costs.reach_starts[holder], costs.reach_starts[holder + 1]):
-        client, saving = costs.peers[arc], costs.savings[arc]
-        if saving > cover.best[client]:
-            cover.second[client] = cover.best[client]
-            cover.best[client] = saving
-            cover.server[client] = holder
-        elif saving > cover.second[client]:
-            cover.second[client] = saving
-
-
-@kernel
-def add_losses(costs: Costs, content: int, cover: Cover, losses: Floats) -> None:
-    """Add to `losses[station]` what delivery would cost more without that station's copy."""
-    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+    for holder in holders:
+        cover.losses[holder] = 0.0
+        if not costs.serving[holder]:
+            continue
+        for arc in range(costs.reach_starts[holder], costs.reach_starts[holder + 1]):
+            client, saving = costs.peers[arc], costs.savings[arc]
+            best = cover.best[client]
+            cover.second[client] = max(cover.second[client], min(saving, best))
+            cover.best[client] = max(saving, best)
+            cover.server[client] = holder if saving > best else cover.server[client]
+    for entry in range(first, last):
         client = costs.clients[entry]
         if cover.server[client] >= 0:
             loss = costs.weights[entry] * (cover.best[client] - cover.second[client])
-            losses[cover.server[client]] += loss
+            cover.losses[cover.server[client]] += loss
 
 
-@kernel
-def add_gains(costs: Costs, content: int, cover: Cover, gains: Floats) -> None:
-    """Add to `gains[station]` what delivery would cost less with a copy at that station."""
+@lean_kernel
+def tally_gains(costs: Costs, content: int, cover: Cover, gains: Tally) -> int:
+    """What delivery would cost less with one more copy, at each station where that is anything."""
+    count = 0
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
         client, weight = costs.clients[entry], costs.weights[entry]
         best = cover.best[client]
         for arc in range(costs.reach_starts[client], costs.reach_starts[client + 1]):
             if costs.savings[arc] <= best:
                 break
-            gains[costs.peers[arc]] += weight * (costs.savings[arc] - best)
+            count = tally_add(gains, count, costs.peers[arc], weight * (costs.savings[arc] - best))
+    return count

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, Placement, copies_of
-from rollcache_optimizer.compiled import kernel
-from rollcache_optimizer.delivery import add_losses, cover_from, new_cover, reset_cover
+from rollcache_optimizer.arrays import Floats, Ints, Placement, among, columns_of, copies_of
+from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.stage import Costs, Stage
 
 
 def objective(stage: Stage, placement: Placement) -> float:
     """Weighted delivery cost, plus the penalties for getting there from `stage.held`."""
-    added = stage.units[copies_of(placement > stage.held)[1]].sum()
-    evicted = stage.units[copies_of(stage.held > placement)[1]].sum()
+    units = stage.units[copies_of(placement)[1]]
+    kept = among(placement, stage.held)
+    evicted = stage.units[copies_of(stage.held)[1][~among(stage.held, placement)]].sum()
     delivery, _ = _deliver(stage, placement)
-    return float(delivery + stage.add_penalty * added + stage.evict_penalty * evicted)
+    return float(delivery + stage.add_penalty * units[~kept].sum() + stage.evict_penalty * evicted)
 
 
 def copy_values(stage: Stage, placement: Placement) -> Floats:
@@ -22,26 +23,20 @@ def copy_values(stage: Stage, placement: Placement) -> Floats:
 
 
 def _deliver(stage: Stage, placement: Placement) -> tuple[float, Floats]:
-    starts, holders = placement.indptr.astype(np.int64), placement.indices.astype(np.int64)
-    return _delivery_and_losses(stage.costs, stage.topology.origin_cost, starts, holders)
+    losses, cover = np.zeros(placement.nnz), Cover.of(stage.shape[0])
+    origin_cost = stage.topology.origin_cost
+    return _delivery(stage.costs, origin_cost, *columns_of(placement), cover, losses), losses
 
 
-@kernel
-def _delivery_and_losses(
-    costs: Costs, origin_cost: float, starts: Ints, holders: Ints
-) -> tuple[float, Floats]:
-    cover = new_cover(len(costs.serving))
-    by_station = np.zeros(len(costs.serving))
-    losses = np.zeros(len(holders))
+@lean_kernel
+def _delivery(
+    costs: Costs, origin_cost: float, starts: Ints, holders: Ints, cover: Cover, losses: Floats
+) -> float:
     delivery = 0.0
     for content in range(len(starts) - 1):
-        reset_cover(costs, content, cover)
+        find_cover(costs, content, holders[starts[content] : starts[content + 1]], cover)
         for copy in range(starts[content], starts[content + 1]):
-            cover_from(costs, holders[copy], cover)
-            by_station[holders[copy]] = 0.0
-        add_losses(costs, content, cover, by_station)
-        for copy in range(starts[content], starts[content + 1]):
-            losses[copy] = by_station[holders[copy]]
+            losses[copy] = cover.losses[holders[copy]]
         for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
             delivery += costs.weights[entry] * (origin_cost - cover.best[costs.clients[entry]])
-    return delivery, losses
+    return delivery

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,8 @@ from scipy import sparse
 
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement
 from rollcache_optimizer.topology import Topology
+
+NO_LIMIT = 2**62
 
 
 class Costs(NamedTuple):
@@ -34,7 +36,8 @@ class Stage:
 
     This is the paper's rolling-horizon problem, with demand per station. A `frozen` station keeps
     what it holds unless its capacity or a ban forbids that. A `down` station is frozen, and its
-    copies serve nobody.
+    copies serve nobody. Where rules clash, capacities and bans come first, then frozen stations,
+    then pins, then fetch limits.
     """
 
     topology: Topology
@@ -48,34 +51,34 @@ class Stage:
     frozen: Bools
     down: Bools
     banned: Bools
+    pinned: Placement
+    required: Bools  # contents pinned anywhere: some station that is not down holds them
+    fetch_limits: Ints  # the total size that each station may add
 
     @classmethod
     def of(
         cls,
         topology: Topology,
-        weights: "ArrayLike | Demand",
+        weights: ArrayLike | Demand,
         capacities: ArrayLike,
         *,
         sizes: ArrayLike = 1,
-        held: "ArrayLike | Placement | None" = None,
+        held: ArrayLike | Placement | None = None,
         add_penalty: float = 0.0,
         evict_penalty: float = 0.0,
         per_byte: bool = False,
         frozen: ArrayLike = False,
         down: ArrayLike = False,
         banned: ArrayLike = False,
+        pinned: ArrayLike | Placement | None = None,
+        required: ArrayLike = False,
+        fetch_limits: ArrayLike = NO_LIMIT,
     ) -> Self:
         """Build a stage from dense or sparse matrices. One number stands for a whole vector."""
         demand: Demand = sparse.csr_array(weights, dtype=np.float64)  # type: ignore
         stations, contents = demand.shape
-        start = sparse.csc_array(demand.shape if held is None else held, dtype=bool, copy=True)  # type: ignore[arg-type]
-        start.sum_duplicates()
-        start.eliminate_zeros()
-        if stations != topology.stations or start.shape != demand.shape:
-            raise ValueError(
-                f"weights {demand.shape} and held {start.shape} must both be "
-                f"{topology.stations} stations by the same contents"
-            )
+        if stations != topology.stations:
+            raise ValueError(f"weights have {stations} rows for {topology.stations} stations")
         if not (np.isfinite(demand.data) & (demand.data >= 0)).all():
             raise ValueError("weights must be finite and not negative")
         if np.any(np.less(sizes, 1)) or np.any(np.less(capacities, 0)):
@@ -85,13 +88,16 @@ class Stage:
             demand,
             np.full(stations, capacities, np.int64),
             np.full(contents, sizes, np.int64),
-            start,
+            _placement(held, demand.shape),
             float(add_penalty),
             float(evict_penalty),
             per_byte,
             np.full(stations, frozen, bool) | np.full(stations, down, bool),
             np.full(stations, down, bool),
             np.full(contents, banned, bool),
+            _placement(pinned, demand.shape),
+            np.full(contents, required, bool),
+            np.full(stations, fetch_limits, np.int64),
         )
 
     @property
@@ -118,6 +124,22 @@ class Stage:
         )
 
 
+def _placement(copies: ArrayLike | Placement | None, shape: tuple[int, int]) -> Placement:
+    given: Any = shape if copies is None else copies
+    placement: Placement = sparse.csc_array(given, dtype=np.bool_, copy=True)
+    if placement.shape != shape:
+        raise ValueError(
+            f"a placement {placement.shape} must have the same contents as the weights {shape}"
+        )
+    placement.sum_duplicates()
+    placement.eliminate_zeros()
+    return placement
+
+
+class StageTooLargeError(ValueError):
+    """This solver cannot take the stage. The message names one that can."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     placement: Placement
@@ -125,6 +147,7 @@ class Solution:
     solve_seconds: float
     lower_bound: float | None = None
     timed_out: bool = False
+    space_prices: Floats | None = None  # per station and unit of size: the next stage's warm start
 
 
 class Solver(Protocol):

@@ -1,11 +1,11 @@
 """The stage problem in plain dense numpy, which the compiled kernels are checked against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from rollcache_optimizer.stage import Stage
+from rollcache_optimizer.stage import NO_LIMIT, Stage
 from rollcache_optimizer.topology import Topology
 
 
@@ -25,6 +25,9 @@ class DenseStage:
     frozen: np.ndarray  # includes the stations that are down
     down: np.ndarray
     banned: np.ndarray
+    pinned: np.ndarray | None = None
+    required: np.ndarray | bool = False
+    fetch_limits: np.ndarray | int = NO_LIMIT
 
     def sparse(self):
         fields = dict(vars(self))
@@ -61,6 +64,20 @@ def random_stage(seed, *, stations=5, contents=8, largest=4, feasible=True):
     )
 
 
+def with_rules(stage, seed):
+    """Add pins and fetch limits that some placement meets."""
+    random, (stations, contents) = np.random.default_rng(seed), stage.weights.shape
+    witness = (random.random((stations, contents)) < 0.3) & ~stage.banned
+    witness &= np.cumsum(witness * stage.sizes, axis=1) <= stage.capacities[:, None]
+    witness[stage.frozen] = False
+    pinned = witness & (random.random(witness.shape) < 0.5)
+    anywhere = witness.any(axis=0) & (random.random(contents) < 0.5)
+    # Enough for the pins wherever they go, so that no limit has to give way.
+    least = (pinned & ~stage.held) @ stage.sizes + stage.sizes[anywhere].sum()
+    limits = np.where(random.random(stations) < 0.6, least + random.integers(4), NO_LIMIT)
+    return replace(stage, pinned=pinned, required=anywhere, fetch_limits=limits)
+
+
 def distances(stage):
     """Floyd and Warshall's shortest paths."""
     between = np.where(np.eye(len(stage.weights)), 0, np.inf)
@@ -86,14 +103,17 @@ def objective(stage, placement):
 
 def is_feasible(stage, placement):
     fits = (placement @ stage.sizes <= stage.capacities).all()
-    return fits and not placement[:, stage.banned].any()
+    fits &= ((placement & ~stage.held) @ stage.sizes <= stage.fetch_limits).all()
+    pins_met = stage.pinned is None or placement[stage.pinned].all()
+    pins_met &= (placement[~stage.down].any(axis=0) >= stage.required).all()
+    return fits and pins_met and not placement[:, stage.banned].any()
 
 
 def subsets(count):
     return np.array(list(product([False, True], repeat=count)), bool)
 
 
-def optimum(stage):
+def optimum(stage, admits=lambda placement: True):
     """The least objective of all placements. The stage's start must be feasible."""
     rows = subsets(len(stage.sizes))
     choices = [
@@ -101,7 +121,9 @@ def optimum(stage):
         for held, frozen, capacity in zip(stage.held, stage.frozen, stage.capacities, strict=True)
     ]
     placements = map(np.array, product(*choices))
-    return min(objective(stage, one) for one in placements if is_feasible(stage, one))
+    return min(
+        objective(stage, one) for one in placements if is_feasible(stage, one) and admits(one)
+    )
 
 
 def algorithm_1(stage, replacements):

@@ -58,16 +58,13 @@ def test_the_cheapest_room_equals_brute_force():
         random = np.random.default_rng(seed)
         count = random.integers(1, 10)
         prices, sizes = random.integers(0, 30, count).astype(float), random.integers(1, 12, count)
-        order = np.argsort(prices / sizes)
-        prices, sizes = prices[order], sizes[order]
         needed, limit = int(random.integers(1, sizes.sum() + 3)), random.choice([40.0, np.inf])
         sets = reference.subsets(count)
         least = (sets @ prices)[sets @ sizes >= needed].min(initial=limit)
 
-        price, chosen = cheapest_room(prices, sizes, needed, limit)
-        assert price == least, seed
+        price, chosen = cheapest_room(prices, sizes, np.argsort(prices / sizes), needed, limit)
         if least < limit:
-            assert chosen @ prices == least, seed
-            assert chosen @ sizes >= needed, seed
+            assert price == prices[chosen].sum() == least, seed
+            assert sizes[chosen].sum() >= needed, seed
         else:
-            assert not chosen.any(), seed
+            assert (price, len(chosen)) == (np.inf, 0), seed

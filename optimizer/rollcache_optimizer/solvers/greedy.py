@@ -5,23 +5,25 @@ import time
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints
-from rollcache_optimizer.compiled import kernel
-from rollcache_optimizer.delivery import add_gains, new_cover
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement
+from rollcache_optimizer.compiled import kernel, lean_kernel
+from rollcache_optimizer.delivery import Tally, tally_gains
 from rollcache_optimizer.objective import objective
-from rollcache_optimizer.solvers.repair import repair
+from rollcache_optimizer.solvers.repair import Start, repair
+from rollcache_optimizer.solvers.rules import Rules, was_held
 from rollcache_optimizer.solvers.victims import (
     Victims,
     cover_content,
     evict,
+    lowest_rate,
     placement_after,
     price_of_room,
     reprice,
-    victims_of,
 )
 from rollcache_optimizer.stage import Costs, Solution, Stage
 
-_CONTENTS_PER_CLOCK_CHECK = 1024
+_CONTENTS_PER_CLOCK_CHECK = 4096
+_ROUNDING = 1e-12  # a smaller share of a gain is no saving
 
 
 def greedy(
@@ -34,62 +36,86 @@ def greedy(
     cheapest set that makes room. Ties go to the lowest number.
     """
     began = time.perf_counter()
-    victims = victims_of(stage, repair(stage))
-    ranked = heaviest_contents(stage, replacements)
-    penalties = stage.add_penalty * stage.units
-    timed_out = False
-    for first in range(0, len(ranked), _CONTENTS_PER_CLOCK_CHECK):
-        if timed_out := first > 0 and time.perf_counter() - began > time_limit:
-            break
-        batch = ranked[first : first + _CONTENTS_PER_CLOCK_CHECK]
-        _replace(stage.costs, victims, batch, stage.sizes, penalties, stage.frozen)
-    placement = placement_after(victims)
+    start, ranked = repair(stage), heaviest_contents(stage, replacements)
+    placement, timed_out = replace_in_order(start, start.placement, ranked, began + time_limit)
     seconds = time.perf_counter() - began
     return Solution(placement, objective(stage, placement), seconds, timed_out=timed_out)
 
 
 def heaviest_contents(stage: Stage, limit: int | None) -> Ints:
     """The contents that could be placed, by their weight over the whole network."""
-    totals: Floats = stage.weights.sum(axis=0)
+    totals: Floats = np.bincount(stage.weights.indices, stage.weights.data, stage.shape[1])  # type: ignore[assignment]
     capacities = stage.capacities[~stage.down]
     placeable = (totals > 0) & ~stage.banned & (stage.sizes <= capacities.max(initial=0))
     ranked = np.flatnonzero(placeable)
     ranked = ranked[np.argsort(-totals[ranked], kind="stable")]
     if limit is not None:
         return ranked[:limit]
-    return ranked[_fit_in_order(stage.sizes[ranked], capacities.sum(dtype=np.float64))]
+    fits = np.zeros(len(ranked), bool)
+    _fit_in_order(stage.sizes[ranked], capacities.sum(dtype=np.float64), fits)
+    return ranked[fits]
 
 
-@kernel
-def _fit_in_order(sizes: Ints, space: float) -> Bools:
-    fits = np.zeros(len(sizes), np.bool_)
-    for position, size in enumerate(sizes):
-        if size <= space:
+def replace_in_order(
+    start: Start, placement: Placement, contents: Ints, deadline: float
+) -> tuple[Placement, bool]:
+    """One pass of Algorithm 1 over these contents. Also says whether the deadline cut it short."""
+    victims, gains = start.victims(placement), Tally.of(start.stage.shape[0])
+    for first in range(0, len(contents), _CONTENTS_PER_CLOCK_CHECK):
+        if first and time.perf_counter() > deadline:
+            return placement_after(victims), True
+        batch = contents[first : first + _CONTENTS_PER_CLOCK_CHECK]
+        _replace(start.stage.costs, start.rules, victims, gains, batch)
+    return placement_after(victims), False
+
+
+@lean_kernel
+def _fit_in_order(sizes: Ints, space: float, fits: Bools) -> None:
+    for position in range(len(sizes)):
+        if sizes[position] <= space:
             fits[position] = True
-            space -= size
-    return fits
+            space -= sizes[position]
 
 
 @kernel
-def _replace(
-    costs: Costs, victims: Victims, ranked: Ints, sizes: Ints, penalties: Floats, frozen: Bools
-) -> None:
-    cover = new_cover(len(frozen))
-    for content in ranked:
-        gains = np.zeros(len(frozen))
-        cover_content(costs, victims, content, cover)
-        add_gains(costs, content, cover, gains)
-
-        most, chosen, evictions = 0.0, -1, victims.queue[:0]
-        for station in range(len(frozen)):
-            gain = gains[station] - penalties[content]
-            if gain > most and not frozen[station]:
-                price, copies = price_of_room(victims, station, sizes[content], gain - most)
-                if price < gain - most:
-                    most, chosen, evictions = gain - price, station, copies
-
+def _replace(costs: Costs, rules: Rules, victims: Victims, gains: Tally, contents: Ints) -> None:
+    for content in contents:
+        size = rules.sizes[content]
+        most, chosen, evictions = 0.0, -1, np.empty(0, np.int64)
+        for position in range(_promising(costs, rules, victims, gains, content)):
+            station = gains.touched[position]
+            gain, gains.sums[station] = gains.sums[station], 0.0
+            if gain >= most:
+                limit = gain - most + gain * _ROUNDING
+                price, copies = price_of_room(victims, station, size, limit)
+                saving = gain - price
+                if saving > max(most, gain * _ROUNDING) or (saving == most and station < chosen):
+                    most, chosen, evictions = saving, station, copies
         if chosen >= 0:
-            evict(costs, victims, evictions, cover)
+            evict(costs, victims, evictions)
             victims.added_at[content] = chosen
-            victims.free[chosen] -= sizes[content]
-            reprice(costs, victims, content, cover)
+            victims.free[chosen] -= size
+            victims.fetchable[chosen] -= 0 if was_held(rules, content, chosen) else size
+            reprice(costs, victims, content)
+
+
+@lean_kernel
+def _promising(costs: Costs, rules: Rules, victims: Victims, gains: Tally, content: int) -> int:
+    """Keep in the tally the stations where a copy may pay, each with its gain less the penalty."""
+    cover_content(costs, victims, content)
+    size, count = rules.sizes[content], 0
+    for position in range(tally_gains(costs, content, victims.cover, gains)):
+        station = gains.touched[position]
+        gain, gains.sums[station], gains.seen[station] = gains.sums[station], 0.0, False
+        if was_held(rules, content, station):
+            gain += rules.evict_penalties[content]
+        elif size <= victims.fetchable[station]:
+            gain -= rules.add_penalties[content]
+        else:
+            continue
+        needed = size - victims.free[station]
+        least = needed * lowest_rate(victims, station) if needed > 0 else 0.0
+        if gain > least and not rules.frozen[station]:
+            gains.sums[station], gains.touched[count] = gain, station
+            count += 1
+    return count

@@ -1,20 +1,131 @@
-"""The forced changes that make a stage's start feasible."""
+"""The forced changes that make a stage's start feasible. Every solver begins here."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Placement, copies_of, placement_of
-from rollcache_optimizer.delivery import new_cover
-from rollcache_optimizer.solvers.victims import evict, placement_after, price_of_room, victims_of
+from rollcache_optimizer.arrays import (
+    Bools,
+    Ints,
+    Placement,
+    among,
+    copies_of,
+    loads_of,
+    placement_of,
+)
+from rollcache_optimizer.packing import pack
+from rollcache_optimizer.solvers.rules import Rules, rules_of
+from rollcache_optimizer.solvers.victims import Victims, evict_excess, placement_after, victims_of
 from rollcache_optimizer.stage import Stage
 
 
-def repair(stage: Stage) -> Placement:
-    """Drop banned copies, and at each overfull station the cheapest set that makes it fit."""
-    stations, contents = copies_of(stage.held)
-    allowed = ~stage.banned[contents] & (stage.sizes[contents] <= stage.capacities[stations])
-    victims = victims_of(stage, placement_of(stations[allowed], contents[allowed], stage.shape))
-    cover = new_cover(stage.shape[0])
-    for station in np.flatnonzero(victims.free < 0).tolist():
-        _, copies = price_of_room(victims, station, 0, np.inf)
-        evict(stage.costs, victims, copies, cover)
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A feasible placement, and the stage's rules as far as they can be met."""
+
+    stage: Stage
+    placement: Placement
+    pinned: Placement
+    required: Bools
+    fetch_limits: Ints  # 0 at a frozen station
+
+    @cached_property
+    def rules(self) -> Rules:
+        return rules_of(self.stage, self.pinned, self.required, self.fetch_limits)
+
+    def victims(self, placement: Placement) -> Victims:
+        return victims_of(self.stage, placement, self.pinned, self.required, self.fetch_limits)
+
+    def allows(self, placement: Placement) -> bool:
+        """Whether the placement is within the capacities and the fetch limits."""
+        sizes, fetched = self.stage.sizes, ~among(placement, self.stage.held)
+        fits = loads_of(placement, sizes) <= self.stage.capacities
+        return bool((fits & (loads_of(placement, sizes, fetched) <= self.fetch_limits)).all())
+
+
+def repair(stage: Stage) -> Start:
+    """Drop banned copies, place the pins, and at each overfull station evict the cheapest set."""
+    placement = _allowed(stage, stage.held)
+    pinned = locked = _fitting_pins(stage)
+    required = np.zeros(stage.shape[1], bool)
+    if stage.required.any():
+        locked = pinned + _anchors(stage, pinned, placement)
+        stations, contents = copies_of(locked)
+        required[contents[~stage.down[stations]]] = True
+        required &= stage.required
+    if locked.nnz:
+        placement = placement + locked
+    limits = np.where(stage.frozen, 0, stage.fetch_limits)
+    if (loads_of(placement, stage.sizes) > stage.capacities).any():
+        victims = victims_of(stage, placement, locked, required, limits)
+        evict_excess(stage.costs, victims)
+        placement = placement_after(victims)
+    if locked.nnz:
+        limits = np.maximum(limits, loads_of(placement, stage.sizes, ~among(placement, stage.held)))
+    return Start(stage, placement, pinned, required, limits)
+
+
+def trimmed(start: Start, placement: Placement) -> Placement:
+    """Without the cheapest copies beyond each station's fetch limit, and then its capacity."""
+    stage, victims = start.stage, start.victims(placement)
+    if (victims.fetchable < 0).any():
+        locked = start.pinned + stage.held
+        victims = victims_of(stage, placement, locked, start.required, start.fetch_limits)
+        victims = victims._replace(free=victims.fetchable.copy())
+        evict_excess(stage.costs, victims)
+        victims = start.victims(placement_after(victims))
+    evict_excess(stage.costs, victims)
     return placement_after(victims)
+
+
+def _allowed(stage: Stage, placement: Placement, chosen: Bools | bool = True) -> Placement:
+    stations, contents = copies_of(placement)
+    allowed = (
+        chosen & ~stage.banned[contents] & (stage.sizes[contents] <= stage.capacities[stations])
+    )
+    return (
+        placement
+        if allowed.all()
+        else placement_of(stations[allowed], contents[allowed], stage.shape)
+    )
+
+
+def _fitting_pins(stage: Stage) -> Placement:
+    """If sizes or capacities have changed since the pins were made, those in place go first."""
+    stations, contents = copies_of(stage.pinned)
+    held = among(stage.pinned, stage.held)
+    space, fits = stage.capacities.copy(), np.zeros(len(stations), bool)
+    for pin in np.argsort(~held, kind="stable"):
+        station, content = stations[pin], contents[pin]
+        possible = (held[pin] or not stage.frozen[station]) and not stage.banned[content]
+        if possible and stage.sizes[content] <= space[station]:
+            fits[pin] = True
+            space[station] -= stage.sizes[content]
+    return _allowed(stage, stage.pinned, fits)
+
+
+def _anchors(stage: Stage, pinned: Placement, held: Placement) -> Placement:
+    """One copy of each required content that no pin at a serving station covers."""
+    stations, contents = copies_of(pinned)
+    covered = contents[~stage.down[stations]]
+    wanted = np.setdiff1d(np.flatnonzero(stage.required & ~stage.banned), covered)
+    wanted = wanted[np.argsort(-stage.sizes[wanted], kind="stable")]
+    unpinned = stage.capacities - loads_of(pinned, stage.sizes)
+    space = unpinned.copy()
+    fetchable = stage.fetch_limits - loads_of(pinned, stage.sizes, ~among(pinned, held))
+    homes = np.full(len(wanted), -1)
+    for position, content in enumerate(wanted):
+        size, holding = stage.sizes[content], np.zeros(len(space), bool)
+        holding[held.indices[held.indptr[content] : held.indptr[content + 1]]] = True
+        possible = (size <= space) & ~stage.down & (holding | ~stage.frozen)
+        # Best is where it is already, then where the fetch limit allows it, then most space.
+        station = np.lexsort((-space, size > fetchable, ~holding, ~possible))[0]
+        if possible[station]:
+            homes[position] = station
+            space[station] -= size
+            fetchable[station] -= 0 if holding[station] else size
+    if (homes < 0).any():
+        open_space = np.where(stage.frozen, 0, unpinned)
+        homes = np.array(pack(stage.sizes[wanted].tolist(), open_space.tolist()) or homes)
+    return placement_of(homes[homes >= 0], wanted[homes >= 0], stage.shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints
+from rollcache_optimizer.arrays import Floats, Ints
 from rollcache_optimizer.compiled import kernel
 
 # The problem is NP-hard. Past this many steps the best set so far stands.
@@ -10,35 +10,34 @@ _STEPS = 2000
 
 
 @kernel
-def cheapest_room(prices: Floats, sizes: Ints, needed: int, limit: float) -> tuple[float, Bools]:
+def cheapest_room(
+    prices: Floats, sizes: Ints, queue: Ints, needed: int, limit: float
+) -> tuple[float, Ints]:
     """Choose copies of at least `needed` size for the least price, by branch and bound.
 
-    The copies come in order of price per size. Returns `limit` and no copy unless a set costs less.
+    `queue` lists the copies by price per size. Unless a set costs less than `limit`, the price is
+    infinite and there are no copies.
     """
-    count = len(prices)
-    best = np.zeros(count, np.bool_)
-    taken = np.empty(count, np.int64)
-    depth, candidate, price, steps = 0, 0, 0.0, _STEPS + 2 * count
-    while steps > 0:
-        steps -= 1
-        if candidate < count and price + needed * prices[candidate] / sizes[candidate] < limit:
-            if sizes[candidate] < needed:
-                taken[depth] = candidate
+    taken, best = np.empty(len(queue), np.int64), np.empty(len(queue), np.int64)
+    depth, chosen, position, price = 0, 0, 0, 0.0
+    for _ in range(_STEPS + 2 * len(queue)):
+        copy = queue[min(position, len(queue) - 1)]
+        if position < len(queue) and price + needed * prices[copy] / sizes[copy] < limit:
+            taken[depth] = position
+            if sizes[copy] < needed:
                 depth += 1
-                price += prices[candidate]
-                needed -= sizes[candidate]
-            elif price + prices[candidate] < limit:
-                limit = price + prices[candidate]
-                best[:] = False
-                best[candidate] = True
-                for level in range(depth):
-                    best[taken[level]] = True
+                price += prices[copy]
+                needed -= sizes[copy]
+            elif price + prices[copy] < limit:
+                limit, chosen = price + prices[copy], depth + 1
+                for level in range(chosen):
+                    best[level] = queue[taken[level]]
         elif depth > 0:
             depth -= 1
-            candidate = taken[depth]
-            price -= prices[candidate]
-            needed += sizes[candidate]
+            position = taken[depth]
+            price -= prices[queue[position]]
+            needed += sizes[queue[position]]
         else:
             break
-        candidate += 1
-    return limit, best
+        position += 1
+    return limit if chosen else np.inf, best[:chosen]

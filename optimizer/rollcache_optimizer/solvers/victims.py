@@ -1,12 +1,22 @@
-"""The copies that a stage starts with, and the price of evicting each, kept up to date."""
+"""The copies of a placement, and the price of evicting each, kept up to date."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement, copies_of, placement_of
-from rollcache_optimizer.compiled import kernel
-from rollcache_optimizer.delivery import Cover, add_losses, cover_from, reset_cover
+from rollcache_optimizer.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Placement,
+    among,
+    copies_of,
+    loads_of,
+    placement_of,
+    starts_of,
+)
+from rollcache_optimizer.compiled import kernel, lean_kernel
+from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.solvers.room import cheapest_room
 from rollcache_optimizer.stage import Costs, Stage
@@ -19,36 +29,51 @@ class Victims(NamedTuple):
     stations: Ints
     contents: Ints
     sizes: Ints
-    penalties: Floats
-    prices: Floats  # the penalty plus the delivery loss
+    fetched: Bools  # not held when the stage began
+    penalties: Floats  # what evicting the copy adds to them: infinite if it must stay
+    prices: Floats  # that plus the delivery loss
     kept: Bools
     station_starts: Ints
     queue: Ints  # each station's copies, by price per size unless `unsorted`
     unsorted: Bools
     free: Ints  # negative at a station that is over its capacity
+    fetchable: Ints
+    required: Bools  # per content
     added_at: Ints  # per content, or -1
+    holders: Ints  # scratch
+    cover: Cover  # scratch
 
 
-def victims_of(stage: Stage, placement: Placement) -> Victims:
+def victims_of(
+    stage: Stage, placement: Placement, locked: Placement, required: Bools, fetch_limits: Ints
+) -> Victims:
     stations, contents = copies_of(placement)
-    count = stage.shape[0]
-    penalties = stage.evict_penalty * stage.units[contents]
-    prices = penalties + copy_values(stage, placement)
-    free = stage.capacities.copy()
-    np.subtract.at(free, stations, stage.sizes[contents])
+    count, sizes = stage.shape[0], stage.sizes[contents]
+    fetched = ~among(placement, stage.held)
+    penalties = np.where(fetched, -stage.add_penalty, stage.evict_penalty) * stage.units[contents]
+    penalties[among(placement, locked)] = np.inf
+    prices = np.maximum(penalties + copy_values(stage, placement), 0)
+    if required.any():
+        serving = np.bincount(contents[~stage.down[stations]], minlength=stage.shape[1])
+        prices[(required & (serving == 1))[contents] & ~stage.down[stations]] = np.inf
     return Victims(
         placement.indptr.astype(np.int64),
         stations,
         contents,
-        stage.sizes[contents],
+        sizes,
+        fetched,
         penalties,
         prices,
         np.ones(len(stations), bool),
-        np.concatenate(([0], np.cumsum(np.bincount(stations, minlength=count)))),
-        np.lexsort((prices / stage.sizes[contents], stations)),
+        starts_of(np.bincount(stations, minlength=count)),
+        np.lexsort((prices / sizes, stations)),
         np.zeros(count, bool),
-        free,
+        stage.capacities - loads_of(placement, stage.sizes),
+        fetch_limits - loads_of(placement, stage.sizes, fetched),
+        required,
         np.full(stage.shape[1], -1),
+        np.zeros(count, np.int64),
+        Cover.of(count),
     )
 
 
@@ -61,41 +86,59 @@ def placement_after(victims: Victims) -> Placement:
     )
 
 
-@kernel
-def cover_content(costs: Costs, victims: Victims, content: int, cover: Cover) -> None:
-    reset_cover(costs, content, cover)
+def evict_excess(costs: Costs, victims: Victims) -> None:
+    """At each overfull station, evict the cheapest set that makes it fit."""
+    for station in np.flatnonzero(victims.free < 0).tolist():
+        evict(costs, victims, price_of_room(victims, station, 0, np.inf)[1])
+
+
+@lean_kernel
+def cover_content(costs: Costs, victims: Victims, content: int) -> int:
+    """Fill `victims.cover` and `victims.holders`. Returns the number of holders."""
+    count = 0
     for copy in range(victims.content_starts[content], victims.content_starts[content + 1]):
         if victims.kept[copy]:
-            cover_from(costs, victims.stations[copy], cover)
+            victims.holders[count] = victims.stations[copy]
+            count += 1
     if victims.added_at[content] >= 0:
-        cover_from(costs, victims.added_at[content], cover)
+        victims.holders[count] = victims.added_at[content]
+        count += 1
+    find_cover(costs, content, victims.holders[:count], victims.cover)
+    return count
 
 
-@kernel
-def reprice(costs: Costs, victims: Victims, content: int, cover: Cover) -> None:
+@lean_kernel
+def reprice(costs: Costs, victims: Victims, content: int) -> None:
     """Price a content's copies again, after it gained or lost one."""
-    losses = np.zeros(len(victims.free))
-    cover_content(costs, victims, content, cover)
-    add_losses(costs, content, cover, losses)
+    serving = 0
+    for position in range(cover_content(costs, victims, content)):
+        serving += costs.serving[victims.holders[position]]
+    last = victims.required[content] and serving == 1
     for copy in range(victims.content_starts[content], victims.content_starts[content + 1]):
         station = victims.stations[copy]
-        price = victims.penalties[copy] + losses[station] if victims.kept[copy] else np.inf
+        price = max(victims.penalties[copy] + victims.cover.losses[station], 0.0)
+        if not victims.kept[copy] or (last and costs.serving[station]):
+            price = np.inf
         if price != victims.prices[copy]:
             victims.prices[copy] = price
             victims.unsorted[station] = True
 
 
-@kernel
-def sorted_queue(victims: Victims, station: int) -> Ints:
-    """The station's copies by price per size. Evicted ones come last."""
-    queue = victims.queue[victims.station_starts[station] : victims.station_starts[station + 1]]
+@lean_kernel
+def lowest_rate(victims: Victims, station: int) -> float:
+    """Sort the station's queue, and return the least price per size in it."""
+    queue, first, last = (
+        victims.queue,
+        victims.station_starts[station],
+        victims.station_starts[station + 1],
+    )
     if victims.unsorted[station]:
         victims.unsorted[station] = False
         # Few prices change between calls, which is the best case of an insertion sort.
-        for position in range(1, len(queue)):
+        for position in range(first + 1, last):
             copy = queue[position]
             rate = victims.prices[copy] / victims.sizes[copy]
-            while position > 0:
+            while position > first:
                 before = queue[position - 1]
                 rate_before = victims.prices[before] / victims.sizes[before]
                 if rate_before < rate or (rate_before == rate and before < copy):
@@ -103,27 +146,29 @@ def sorted_queue(victims: Victims, station: int) -> Ints:
                 queue[position] = before
                 position -= 1
             queue[position] = copy
-    return queue
+    if first == last:
+        return np.inf
+    return float(victims.prices[queue[first]] / victims.sizes[queue[first]])
 
 
 @kernel
 def price_of_room(victims: Victims, station: int, size: int, limit: float) -> tuple[float, Ints]:
-    """The cheapest evictions that leave `size` free, or `limit` if none cost less."""
+    """The cheapest evictions that leave `size` free. Infinite, and none, unless below `limit`."""
     needed = size - victims.free[station]
+    queue = victims.queue[victims.station_starts[station] : victims.station_starts[station + 1]]
     if needed <= 0:
-        return 0.0, victims.queue[:0]
-    queue = sorted_queue(victims, station)
-    if len(queue) == 0 or needed * victims.prices[queue[0]] / victims.sizes[queue[0]] >= limit:
-        return limit, queue[:0]
+        return 0.0, np.empty(0, np.int64)
+    if needed * lowest_rate(victims, station) >= limit:
+        return np.inf, np.empty(0, np.int64)
     if victims.sizes[queue[0]] == needed:
         return victims.prices[queue[0]], queue[:1].copy()
-    price, chosen = cheapest_room(victims.prices[queue], victims.sizes[queue], needed, limit)
-    return price, queue[chosen]
+    return cheapest_room(victims.prices, victims.sizes, queue, needed, limit)
 
 
-@kernel
-def evict(costs: Costs, victims: Victims, copies: Ints, cover: Cover) -> None:
+@lean_kernel
+def evict(costs: Costs, victims: Victims, copies: Ints) -> None:
     for copy in copies:
         victims.kept[copy] = False
         victims.free[victims.stations[copy]] += victims.sizes[copy]
-        reprice(costs, victims, victims.contents[copy], cover)
+        victims.fetchable[victims.stations[copy]] += victims.sizes[copy] * victims.fetched[copy]
+        reprice(costs, victims, victims.contents[copy])

@@ -1,0 +1,59 @@
+"""The stage as the paper's integer program, with a routing variable for each request's choices."""
+
+import math
+import time
+from itertools import groupby
+
+import numpy as np
+import pulp
+
+from rollcache_optimizer.objective import objective
+from rollcache_optimizer.solvers.program import Program, check_size
+from rollcache_optimizer.solvers.refined import refined
+from rollcache_optimizer.solvers.repair import repair
+from rollcache_optimizer.stage import Solution, Stage
+
+
+def routing_variables(stage: Stage) -> int:
+    """One for each station's demand for a content, and each station in its reach."""
+    return int(np.diff(stage.weights.indptr) @ np.diff(stage.topology.starts))
+
+
+def exact(stage: Stage, *, time_limit: float = math.inf) -> Solution:
+    """The optimum. At the time limit, the better plan and bound of HiGHS's and `refined`'s."""
+    began = time.perf_counter()
+    check_size("exact", routing_variables(stage))
+    deadline = began + time_limit
+    program = Program(repair(stage))
+    for content in list(program.copies):
+        if time.perf_counter() < deadline:
+            _add_routing(program, content)
+    placement, bound, timed_out = program.solve(deadline)
+    cost = math.inf if placement is None else objective(stage, placement)
+    if placement is None or timed_out:
+        fallback = refined(stage)
+        bound = max(bound, fallback.lower_bound or 0)
+        if placement is None or fallback.objective < cost:
+            placement, cost = fallback.placement, fallback.objective
+    return Solution(placement, cost, time.perf_counter() - began, min(bound, cost), timed_out)
+
+
+def _add_routing(program: Program, content: int) -> None:
+    """Stations at one distance from a client share a variable, which leaves the LP as tight."""
+    stage, copies = program.start.stage, program.serving(content)
+    costs, origin_cost = stage.costs, stage.topology.origin_cost
+    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+        peers, distances = (part.tolist() for part in stage.topology.reach(costs.clients[entry]))
+        holders = [
+            (d, copies[peer]) for peer, d in zip(peers, distances, strict=True) if peer in copies
+        ]
+        shares: list[tuple[pulp.LpVariable, int]] = []
+        for distance, ring in groupby(holders, key=lambda holder: holder[0]):
+            share = program.problem.add_variable(f"y{entry}_{len(shares)}", 0, 1)
+            program.terms[share] = costs.weights[entry] * (distance - origin_cost)
+            program.problem += (
+                pulp.LpAffineExpression([(share, 1), *((x, -1) for _, x in ring)]) <= 0
+            )
+            shares.append((share, 1))
+        if len(shares) > 1:
+            program.problem += pulp.LpAffineExpression(shares) <= 1

@@ -1,0 +1,171 @@
+"""One content's best add, drop and swap moves, when space has a price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rollcache_optimizer.arrays import Bools, Floats, Ints
+from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.delivery import Cover, Tally, tally_add, tally_clear, tally_gains
+from rollcache_optimizer.solvers.rules import Rules
+from rollcache_optimizer.stage import Costs
+
+SPACE, FETCH = 0, 1
+
+
+class Market(NamedTuple):
+    """A unit of size costs price + slope x excess. Rows are `SPACE` and `FETCH`."""
+
+    prices: Floats
+    slopes: Floats
+    excess: Floats  # use beyond the limit, negative below it
+
+
+class Moves(NamedTuple):
+    """A list of moves, and the scratch space to find them. -1 stands for no station."""
+
+    savings: Floats
+    leaving: Ints
+    entering: Ints
+    held: Bools  # per station, of the content at hand
+    locked: Bools
+    holding: Bools
+    asking: Bools
+    cover: Cover
+    gains: Tally
+    extras: Tally
+    first_served: Ints  # per holder, the head of a linked list of demand entries
+    next_served: Ints  # per client
+
+    @classmethod
+    def of(cls, stations: int) -> "Moves":
+        leaving, entering, first_served, next_served = np.zeros((4, stations + 1), np.int64)
+        held, locked, holding, asking = np.zeros((4, stations), bool)
+        tallies = Cover.of(stations), Tally.of(stations), Tally.of(stations)
+        savings = np.zeros(stations + 1)
+        return cls(
+            savings,
+            leaving,
+            entering,
+            held,
+            locked,
+            holding,
+            asking,
+            *tallies,
+            first_served,
+            next_served,
+        )
+
+
+@lean_kernel
+def mark(costs: Costs, rules: Rules, content: int, moves: Moves, value: bool) -> None:
+    """Flag the content's stations before its moves are listed, or clear them afterwards."""
+    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+        moves.asking[costs.clients[entry]] = value
+    for copy in range(rules.held_starts[content], rules.held_starts[content + 1]):
+        moves.held[rules.held_stations[copy]] = value
+    for copy in range(rules.locked_starts[content], rules.locked_starts[content + 1]):
+        moves.locked[rules.locked_stations[copy]] = value
+
+
+@lean_kernel
+def rent(rules: Rules, market: Market, content: int, station: int, held: bool, sign: int) -> float:
+    """What a copy costs in penalties and prices, as it enters (sign 1) or leaves (-1)."""
+    size = rules.sizes[content]
+    half = sign * size / 2
+    rate = market.slopes[SPACE, station] * (market.excess[SPACE, station] + half)
+    cost = size * max(market.prices[SPACE, station] + rate, 0.0)
+    if held:
+        return float(cost - rules.evict_penalties[content])
+    rate = market.slopes[FETCH, station] * (market.excess[FETCH, station] + half)
+    cost += size * max(market.prices[FETCH, station] + rate, 0.0)
+    return float(cost + rules.add_penalties[content])
+
+
+@lean_kernel
+def _entry_cost(rules: Rules, market: Market, content: int, station: int, moves: Moves) -> float:
+    size, held = rules.sizes[content], moves.held[station]
+    if rules.frozen[station] or moves.holding[station] or size > rules.capacities[station]:
+        return np.inf
+    if not held and size > rules.fetch_limits[station]:
+        return np.inf
+    return rent(rules, market, content, station, held, 1)
+
+
+@lean_kernel
+def list_moves(
+    costs: Costs, rules: Rules, market: Market, content: int, holders: Ints, moves: Moves
+) -> int:
+    """Each station's add, and each holder's best drop or swap, whether they save or not.
+
+    `moves.cover` must be the content's. Returns the number of moves.
+    """
+    gains, serving = moves.gains, 0
+    for holder in holders:
+        moves.holding[holder], moves.first_served[holder] = True, -1
+        serving += costs.serving[holder]
+    touched = tally_gains(costs, content, moves.cover, gains)
+    for copy in range(rules.held_starts[content], rules.held_starts[content + 1]):
+        touched = tally_add(gains, touched, rules.held_stations[copy], 0.0)
+    count = 0
+    for position in range(touched):
+        station = gains.touched[position]
+        saving = gains.sums[station] - _entry_cost(rules, market, content, station, moves)
+        if saving > -np.inf:
+            moves.savings[count], moves.leaving[count], moves.entering[count] = saving, -1, station
+            count += 1
+
+    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+        client = costs.clients[entry]
+        server = moves.cover.server[client]
+        if server >= 0:
+            moves.next_served[client] = moves.first_served[server]
+            moves.first_served[server] = entry
+    for holder in holders:
+        if not (moves.locked[holder] or rules.frozen[holder]):
+            may_drop = serving > 1 or not rules.required[content]
+            saving, station = _best_successor(
+                costs, rules, market, content, holder, may_drop, moves
+            )
+            saving += rent(rules, market, content, holder, moves.held[holder], -1)
+            moves.savings[count] = saving - moves.cover.losses[holder]
+            moves.leaving[count], moves.entering[count] = holder, station
+            count += 1
+
+    tally_clear(gains, touched)
+    for holder in holders:
+        moves.holding[holder] = False
+    return count
+
+
+@lean_kernel
+def _best_successor(
+    costs: Costs,
+    rules: Rules,
+    market: Market,
+    content: int,
+    holder: int,
+    may_drop: bool,
+    moves: Moves,
+) -> tuple[float, int]:
+    """The add that saves most once the holder has dropped its copy, if one saves anything."""
+    cover, extras, touched = moves.cover, moves.extras, 0
+    entry = moves.first_served[holder]
+    while entry >= 0:
+        client, weight = costs.clients[entry], costs.weights[entry]
+        best, second = cover.best[client], cover.second[client]
+        for arc in range(costs.reach_starts[client], costs.reach_starts[client + 1]):
+            if costs.savings[arc] <= second:
+                break
+            extra = weight * (min(costs.savings[arc], best) - second)
+            touched = tally_add(extras, touched, costs.peers[arc], extra)
+        entry = moves.next_served[client]
+    most, successor = 0.0 if may_drop else -np.inf, -1
+    for position in range(touched):
+        station = extras.touched[position]
+        saving = moves.gains.sums[station] + extras.sums[station]
+        saving -= _entry_cost(rules, market, content, station, moves)
+        if saving > most:
+            most, successor = saving, station
+    tally_clear(extras, touched)
+    return most, successor

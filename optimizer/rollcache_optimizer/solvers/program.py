@@ -1,0 +1,122 @@
+"""What the two integer programs share: one variable per copy, the stage's rules, and HiGHS."""
+
+import time
+from collections import defaultdict
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+import pulp
+from scipy import sparse
+
+from rollcache_optimizer.arrays import Demand, Placement, among, copies_of, placement_of, scale_rows
+from rollcache_optimizer.solvers.repair import Start, trimmed
+from rollcache_optimizer.stage import Stage, StageTooLargeError
+
+MAX_VARIABLES = 1_000_000
+_SCALED_COST = 1e6  # of empty caches. It keeps HiGHS's absolute tolerances small in any unit.
+
+
+class Outcome(NamedTuple):
+    placement: Placement | None
+    lower_bound: float
+    timed_out: bool
+
+
+def check_size(solver: str, variables: int) -> None:
+    if variables > MAX_VARIABLES:
+        raise StageTooLargeError(
+            f"this stage needs up to {variables:,} variables, and the solver {solver} takes "
+            f"{MAX_VARIABLES:,}: use the solver refined"
+        )
+
+
+class Program:
+    """Its objective starts as the penalties, plus the cost of serving all from the origin."""
+
+    def __init__(self, start: Start) -> None:
+        self.start, stage = start, start.stage
+        self.problem = pulp.LpProblem("stage", pulp.LpMinimize)
+        self.copies: dict[int, dict[int, pulp.LpVariable]] = defaultdict(dict)  # by content
+        self.terms: dict[pulp.LpVariable, float] = {}
+        self.lone_gains = _lone_gains(stage)
+        self._constant = stage.costs.weights.sum() * stage.topology.origin_cost
+        self._constant += stage.evict_penalty * stage.units[copies_of(stage.held)[1]].sum()
+
+        candidates = self._candidates()
+        stations, contents = copies_of(candidates)
+        held = among(candidates, stage.held)
+        fixed = among(candidates, start.pinned) | stage.frozen[stations]
+        penalties = np.where(held, -stage.evict_penalty, stage.add_penalty) * stage.units[contents]
+        space: list[list[tuple[pulp.LpVariable, int]]] = [[] for _ in stage.capacities]
+        fetches: list[list[tuple[pulp.LpVariable, int]]] = [[] for _ in stage.capacities]
+        for copy, (station, content) in enumerate(
+            zip(stations.tolist(), contents.tolist(), strict=True)
+        ):
+            variable = self.problem.add_variable(f"x{copy}", int(fixed[copy]), 1, pulp.LpInteger)
+            self.copies[content][station], self.terms[variable] = variable, penalties[copy]
+            space[station].append((variable, int(stage.sizes[content])))
+            if not held[copy]:
+                fetches[station].append(space[station][-1])
+        for uses, limit in zip(
+            space + fetches, [*stage.capacities, *start.fetch_limits], strict=True
+        ):
+            if sum(size for _, size in uses) > limit:
+                self.problem += pulp.LpAffineExpression(uses) <= int(limit)
+        for content in np.flatnonzero(start.required).tolist():
+            self.problem += pulp.lpSum(self.serving(content).values()) >= 1
+
+    def serving(self, content: int) -> dict[int, pulp.LpVariable]:
+        """The content's variables at the stations that are not down."""
+        down = self.start.stage.down
+        return {station: x for station, x in self.copies[content].items() if not down[station]}
+
+    def solve(self, deadline: float) -> Outcome:
+        shape = self.start.stage.shape
+        if not self.terms:
+            return Outcome(placement_of([], [], shape), self._constant, False)
+        if (seconds := deadline - time.perf_counter()) <= 0:
+            return Outcome(None, 0.0, True)
+        scale = _SCALED_COST / self._constant if self._constant else 1.0
+        self.problem += pulp.LpAffineExpression(
+            [(x, cost * scale) for x, cost in self.terms.items()]
+        )
+        limit = min(seconds, highspy.kHighsInf)
+        self.problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=1e-4, threads=1, timeLimit=limit))
+
+        # PuLP's own status says "optimal" at a time limit too.
+        model = self.problem.solverModel
+        info, solved = model.getInfo(), model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        bound = max(self._constant + info.mip_dual_bound / scale, 0.0)
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Outcome(None, 0.0, True)
+        chosen = [(s, c) for c, xs in self.copies.items() for s, x in xs.items() if x.value() > 0.5]
+        placement = placement_of([s for s, _ in chosen], [c for _, c in chosen], shape)
+        # With large sizes, HiGHS's tolerance for whole numbers can overfill a station.
+        placement = trimmed(self.start, placement)
+        return Outcome(placement if self.start.allows(placement) else None, bound, not solved)
+
+    def _candidates(self) -> Placement:
+        """A new copy that saves no more than its penalty, even as the only one, is never needed."""
+        start, stage, gains = self.start, self.start.stage, self.lone_gains.tocoo()
+        pays = gains.data > stage.add_penalty * stage.units[gains.col]
+        required = np.flatnonzero(start.required)
+        anywhere = (
+            np.repeat(np.arange(stage.shape[0]), len(required)),
+            np.tile(required, stage.shape[0]),
+        )
+        wanted = placement_of(gains.row[pays], gains.col[pays], stage.shape)
+        stations, contents = copies_of(wanted + placement_of(*anywhere, stage.shape) + stage.held)
+        allowed = ~stage.frozen[stations] & ~stage.banned[contents]
+        allowed &= stage.sizes[contents] <= stage.capacities[stations]
+        return placement_of(stations[allowed], contents[allowed], stage.shape) + start.placement
+
+
+def _lone_gains(stage: Stage) -> sparse.csc_array[np.float64]:
+    """What a content's only copy saves at each station."""
+    costs, stations = stage.costs, stage.shape[0]
+    savings: Demand = sparse.csr_array(
+        (costs.savings, costs.peers, costs.reach_starts), (stations, stations)
+    )
+    weights = sparse.csc_array((costs.weights, costs.clients, costs.demand_starts), stage.shape)
+    return sparse.csc_array(scale_rows(savings, costs.serving) @ weights)
