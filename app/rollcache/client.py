@@ -1,5 +1,6 @@
 """A typed client of the controller's HTTP API, for replays and stations' agents."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Self, TypeVar
 from urllib.parse import quote
@@ -7,6 +8,7 @@ from urllib.parse import quote
 import httpx2
 from pydantic import BaseModel, ValidationError
 
+from rollcache.documents.announcements import Announcement, Announcements
 from rollcache.documents.fields import describe_errors, quoted, spelled
 from rollcache.documents.network import Network
 from rollcache.documents.plans import Plan
@@ -14,6 +16,7 @@ from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Repo
 from rollcache.problems import ControllerError, InputError
 
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_ANNOUNCEMENTS_PER_CALL = 2000  # within the limit on a body, however long each is
 _Answer = TypeVar("_Answer", bound=BaseModel)
 
 
@@ -66,6 +69,12 @@ class Client:
 
     def delete_network(self, network: str) -> None:
         self._call("DELETE", _path(network))
+
+    def announce(self, network: str, announcements: Sequence[Announcement]) -> None:
+        """In batches, each of which is stored whole or not at all."""
+        for first in range(0, len(announcements), _ANNOUNCEMENTS_PER_CALL):
+            batch = list(announcements[first : first + _ANNOUNCEMENTS_PER_CALL])
+            self._call("POST", _path(network, "announcements"), Announcements(announcements=batch))
 
     def assignment(self, network: str, station: str) -> Assignment:
         return self._read(Assignment, self._call("GET", _path(network, "stations", station)))

@@ -21,9 +21,11 @@ class Code(StrEnum):
     REPORT_NOT_FOUND = "report_not_found", 404
     PERIOD_NOT_FOUND = "period_not_found", 404
     PLAN_NOT_FOUND = "plan_not_found", 404
+    ANNOUNCEMENT_NOT_FOUND = "announcement_not_found", 404
     METHOD_NOT_ALLOWED = "method_not_allowed", 405
     PERIOD_LENGTH_FIXED = "period_length_fixed", 409
     PLANNING_FAILED = "planning_failed", 409
+    TOO_MANY_ANNOUNCEMENTS = "too_many_announcements", 409
     UNKNOWN_VERSION = "unknown_version", 410
     BODY_TOO_LARGE = "body_too_large", 413
     UNSUPPORTED_ENCODING = "unsupported_encoding", 415

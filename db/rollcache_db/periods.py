@@ -42,6 +42,13 @@ def newest_closed(connection: Connection, network: int) -> int | None:
     return connection.execute(query.limit(1)).scalar()
 
 
+def sequence_at_last_close(connection: Connection, network: int) -> int:
+    """0 if no period has closed."""
+    query = select(periods.c.sequence).where(periods.c.network_id == network)
+    query = query.where(periods.c.status != "open").order_by(periods.c.period.desc())
+    return connection.execute(query.limit(1)).scalar() or 0
+
+
 def newest(connection: Connection, network: int) -> int | None:
     query = select(func.max(periods.c.period)).where(periods.c.network_id == network)
     return connection.execute(query).scalar()

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 
 from rollcache_db.tables import networks, plans, snapshots
 
-Kind = Literal["history", "ledger", "stage"]
+Kind = Literal["history", "ledger", "regression", "stage"]
 
 
 class PlanRow(NamedTuple):

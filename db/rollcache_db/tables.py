@@ -86,6 +86,17 @@ acks = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
+notices = Table(
+    "notices",
+    metadata,
+    _network(),
+    Column("kind", Text, primary_key=True),
+    Column("content", Text, primary_key=True),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("ended_at", BigInteger),  # the sequence number of its replacement or withdrawal
+    Column("body", LargeBinary, nullable=False),
+)
+
 periods = Table(
     "periods",
     metadata,

@@ -120,7 +120,7 @@ def test_the_forecast_lists_the_next_periods_most_requested_contents(network):
     forecast = body_of(network.get("/forecast", limit=2))
     assert (forecast["period_start"], forecast["requests"]) == (hour(2), pytest.approx(45))
     assert forecast["contents"] == [
-        {"content": "/a", "requests": pytest.approx(0.6 * 30 + 0.4 * 10)},
-        {"content": "/b", "requests": pytest.approx(0.4 * 50)},
+        {"content": "/a", "requests": pytest.approx(0.6 * 30 + 0.4 * 10), "announced_requests": 0},
+        {"content": "/b", "requests": pytest.approx(0.4 * 50), "announced_requests": 0},
     ]
     assert body_of(network.get("/forecast", station="north"))["requests"] == pytest.approx(19)

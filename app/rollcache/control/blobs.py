@@ -12,7 +12,10 @@ from pydantic import TypeAdapter
 from scipy import sparse
 
 from rollcache.control.history import History
+from rollcache.control.regression import Regression
 from rollcache_optimizer.forecasters.ar import AutoRegressive
+from rollcache_optimizer.forecasters.long_run import LongRun
+from rollcache_optimizer.forecasters.ridge import Ridge
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 
@@ -23,6 +26,9 @@ _adapter: Any = cache(TypeAdapter)
 _CLASSES: dict[str, Any] = {
     "history": History,
     "ar": AutoRegressive,
+    "long_run": LongRun,
+    "regression": Regression,
+    "ridge": Ridge,
     "stage": Stage,
     "topology": Topology,
 }
@@ -40,7 +46,7 @@ def unpack(kind: type[_T], blob: bytes) -> _T:
     return value
 
 
-def pack_arrays(value: History | Stage) -> bytes:
+def pack_arrays(value: History | Regression | Stage) -> bytes:
     """A line of JSON, then its arrays in NumPy's format. Unlike a pickle, it cannot hold code."""
     arrays = io.BytesIO()
 

@@ -5,6 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from rollcache.control import blobs, recall
+from rollcache.control.announced import Announced
 from rollcache.control.plans import existing
 from rollcache.control.store import Store
 from rollcache.control.view import View
@@ -33,15 +34,25 @@ def forecast(store: Store, name: str, station: str | None, limit: int) -> Foreca
             view.station(station)
         plan = existing(view)
         history = recall.history_behind(view, plan)
+        regression = recall.regression_behind(view, plan)
+        standing = view.announcements(existing(view, plan.amends).sequence)
+        announced = Announced(standing, view.network, plan.reported_period)
         period = plan.reported_period + 1
         start = view.network.period_start(period)
     chosen = np.array([station in (None, known) for known in history.stations], np.float64)
-    requests = np.asarray(history.forecaster.forecast(range(period, period + 1)).T @ chosen)
+    counted, requests = (
+        np.asarray(source.forecast(range(period, period + 1)).T @ chosen)
+        for source in (history.forecaster, announced.forecast(regression, history))
+    )
     return Forecast(
         period_start=start,
         requests=requests.sum(),
         contents=[
-            ContentForecast(content=history.contents[content], requests=requests[content])
+            ContentForecast(
+                content=history.contents[content],
+                requests=requests[content],
+                announced_requests=requests[content] - counted[content],
+            )
             for content in np.argsort(-requests, kind="stable")[:limit]
             if requests[content] > 0
         ],

@@ -12,6 +12,7 @@ from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache_optimizer.arrays import Demand, Ints, Renumbering
 from rollcache_optimizer.forecasters import Forecaster
 from rollcache_optimizer.forecasters.ar import AutoRegressive
+from rollcache_optimizer.forecasters.long_run import LongRun
 
 Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
 
@@ -29,23 +30,30 @@ class History:
     contents: tuple[str, ...]
     silent_periods: Ints
     forecaster: Forecaster
+    long_run: LongRun | None  # only for the policies that need it
 
     @classmethod
-    def start(cls, network: Network) -> Self:
+    def start(cls, network: Network, own_policy: bool = False) -> Self:
         ar = network.policy.ar
         forecaster = AutoRegressive.start((0, 0), ar.weights, _period_levels(network))
-        return cls(forecast_settings(network), None, (), (), np.zeros(0, np.int64), forecaster)
+        long_run = LongRun.start((0, 0)) if own_policy or network.policy.needs_popularity else None
+        silent_periods = np.zeros(0, np.int64)
+        return cls(forecast_settings(network), None, (), (), silent_periods, forecaster, long_run)
 
     def observe(self, network: Network, period: int, counts: Counts, keep: Iterable[str]) -> Self:
         """Take in one period. Contents stay while the forecast or `keep` needs them."""
         stations = network.station_ids
         rows = [counts.get(station, {}) for station in stations]
-        remembered = list(compress(self.contents, self.forecaster.remembered()))
+        needed = self.forecaster.remembered()
+        if self.long_run is not None:
+            needed = needed | self.long_run.remembered()
+        remembered = list(compress(self.contents, needed))
         # Sorting is quick when most of the list is one sorted run.
         contents = sorted(remembered + list(set().union(*rows, keep).difference(remembered)))
         columns = numbered(contents)
-        station_moves = _renumbering(self.stations, numbered(stations))
-        forecaster = self.forecaster.renumber(station_moves, _renumbering(self.contents, columns))
+        station_moves = renumbering(self.stations, numbered(stations))
+        moves = station_moves, renumbering(self.contents, columns)
+        demand = matrix_of(rows, columns)
 
         reported = np.array([station in counts for station in stations])
         silent_periods = np.where(reported, 0, station_moves.vector(self.silent_periods) + 1)
@@ -56,24 +64,26 @@ class History:
             stations=stations,
             contents=tuple(contents),
             silent_periods=silent_periods,
-            forecaster=forecaster.observe(period, _demand(rows, columns), taken_as_given),
+            forecaster=self.forecaster.renumber(*moves).observe(period, demand, taken_as_given),
+            long_run=self.long_run and self.long_run.renumber(*moves).observe(demand, reported),
         )
 
 
 def forecast_settings(network: Network) -> str:
     """A history made under other settings than these must be built again."""
-    return network.policy.model_dump_json(include={"forecaster", "ar"})
+    settings = network.policy.model_dump_json(include={"forecaster", "ar"})
+    return f"{settings} with popularity" if network.policy.needs_popularity else settings
 
 
 def numbered(ids: Sequence[str]) -> dict[str, int]:
     return dict(zip(ids, range(len(ids)), strict=True))
 
 
-def _renumbering(old: Sequence[str], new: Mapping[str, int]) -> Renumbering:
+def renumbering(old: Sequence[str], new: Mapping[str, int]) -> Renumbering:
     return Renumbering(np.fromiter(map(new.get, old, repeat(-1)), np.int64, len(old)), len(new))
 
 
-def _demand(rows: Sequence[Mapping[str, float]], columns: Mapping[str, int]) -> Demand:
+def matrix_of(rows: Sequence[Mapping[str, float]], columns: Mapping[str, int]) -> Demand:
     starts = np.cumsum([0, *map(len, rows)])
     contents = np.fromiter(map(columns.__getitem__, chain(*rows)), np.int64, starts[-1])
     counts = np.fromiter(chain(*(row.values() for row in rows)), np.float64, starts[-1])

@@ -12,6 +12,8 @@ Holdings = Mapping[str, tuple[str, ...]]  # contents by station
 _UNCACHEABLE_SECONDS = DAY_SECONDS
 # A size is forgotten this long after it was last stated, once nobody asks for or holds the content.
 _SIZE_SECONDS = 30 * DAY_SECONDS
+# An announced size counts as stated before all periods, so that any station's word replaces it.
+_ANNOUNCED = -(2**62)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Ledger:
                 if size > largest.get(content, 0):
                     largest[content] = size
         return self._with_sizes(period, largest)
+
+    def with_announced_sizes(self, sizes: Mapping[str, int]) -> Self:
+        return self._with_sizes(_ANNOUNCED, sizes)
 
     def with_acks(self, network: Network, acks: Sequence[tuple[str, Ack]]) -> Self:
         """Take in stations' acks, as news from the period of the newest plan."""

@@ -13,7 +13,7 @@ from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.problems import Code, ProblemError
-from rollcache_db import periods, plans, reports
+from rollcache_db import notices, periods, plans, reports
 from rollcache_db.database import UnavailableError
 from rollcache_db.periods import PeriodRow
 from rollcache_db.plans import PlanRow
@@ -62,16 +62,18 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         network = view.network_as_of(closed.settings)
         state, histories = recall.state_before(view, closed)
         reported = view.reports(closed.period, closed.sequence)
+        announcements = view.announcements(closed.sequence)
     reported = {
         station: reported[station] for station in network.station_ids if station in reported
     }
-    made = step(state, network, closed.period, reported, closed.down)
+    made = step(state, network, closed.period, reported, closed.down, announcements=announcements)
 
     period, version = closed.period, before.row.version + 1
     row = _row(made.decision, version, None, period, closed.sequence, closed.settings)
     body = blobs.pack(made.decision)
     histories[period] = blobs.pack_arrays(made.state.history)
     ledger, stage = blobs.pack(made.state.ledger), blobs.pack_arrays(made.stage)
+    regression = blobs.pack_arrays(made.state.regression)
     with store.change(before.row.name) as view:
         connection = view.connection
         if _overtaken(before, view) or not periods.mark_planned(
@@ -84,7 +86,10 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         )
         plans.save_snapshots(connection, view.id, "ledger", {period: ledger}, period)
         plans.save_snapshots(connection, view.id, "stage", {period: stage}, period)
+        plans.save_snapshots(connection, view.id, "regression", {period: regression}, period)
         reports.drop_replaced(connection, view.id, closed.sequence)
+        notices.drop_ended(connection, view.id, closed.sequence)
+        notices.drop(connection, view.id, "announcement", made.lapsed, closed.sequence)
 
 
 def _amend(store: Store, before: View) -> None:

@@ -3,6 +3,7 @@
 from rollcache.control import blobs
 from rollcache.control.history import History, forecast_settings
 from rollcache.control.ledger import Ledger
+from rollcache.control.regression import Regression
 from rollcache.control.state import State
 from rollcache.control.view import View
 from rollcache.documents.network import Network
@@ -45,11 +46,18 @@ def state_before(view: View, closed: PeriodRow) -> tuple[State, dict[int, bytes]
 
     late = [period for period in news if period >= closed.period - LATE_PERIODS]
     history, snapshots = _history_before(view, network, closed, min(late, default=closed.period))
-    return State(history, ledger), snapshots
+    return State(history, ledger, regression_behind(view, last)), snapshots
 
 
 def history_behind(view: View, plan: PlanRow) -> History:
     return blobs.unpack_arrays(History, _snapshot(view, "history", plan))
+
+
+def regression_behind(view: View, plan: PlanRow | None) -> Regression:
+    """Only the newest plan's is kept."""
+    if plan is None:
+        return Regression()
+    return blobs.unpack_arrays(Regression, _snapshot(view, "regression", plan))
 
 
 def stage_behind(view: View, plan: PlanRow) -> Stage:

@@ -5,6 +5,7 @@ from typing import Self
 
 from rollcache.control.history import History
 from rollcache.control.ledger import Ledger
+from rollcache.control.regression import Regression
 from rollcache.documents.network import Network
 
 
@@ -12,7 +13,9 @@ from rollcache.documents.network import Network
 class State:
     history: History
     ledger: Ledger
+    regression: Regression
 
     @classmethod
-    def start(cls, network: Network) -> Self:
-        return cls(History.start(network), Ledger())
+    def start(cls, network: Network, own_policy: bool = False) -> Self:
+        """With `own_policy` it keeps all that a policy could ask for, whatever the network's is."""
+        return cls(History.start(network, own_policy), Ledger(), Regression())

@@ -1,21 +1,23 @@
 """The one planning path: (state, one period's reports) -> (state, plan)."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
 import numpy as np
 
 from rollcache.control import model
+from rollcache.control.announced import Announced
 from rollcache.control.history import History, numbered
 from rollcache.control.ledger import Holdings
 from rollcache.control.state import State
-from rollcache.documents.network import Network
+from rollcache.documents.announcements import Announcement
+from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.stations import Report
-from rollcache_optimizer.arrays import Demand, Placement, copies_of, placement_of
+from rollcache_optimizer.arrays import Demand, Ints, Placement, copies_of, placement_of
 from rollcache_optimizer.objective import copy_values
-from rollcache_optimizer.policies import Outlook
-from rollcache_optimizer.stage import Stage
+from rollcache_optimizer.policies import Outlook, Policy
+from rollcache_optimizer.stage import Solver, Stage
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Step:
     state: State
     decision: Decision
     stage: Stage  # numbered as in `state.history`
+    lapsed: list[str]  # the contents whose announcement no later step needs
 
 
 def step(
@@ -49,21 +52,42 @@ def step(
     period: int,
     reports: Mapping[str, Report],
     down: Collection[str] = (),
+    *,
+    announcements: Iterable[Announcement] = (),
+    policy: Policy | None = None,
+    solver: Solver | None = None,
 ) -> Step:
-    """Plan from the reports of one period, by station. Stations without one are silent."""
+    """Plan from the reports of one period, by station. Stations without one are silent.
+
+    `policy` takes the place of the network's `policy.name`, and `solver` of its `policy.solver`.
+    """
+    announced = Announced(announcements, network, period)
     ledger = state.ledger.with_inventories(reports).with_reported_sizes(period, reports.values())
     counts = {station: report.counts for station, report in reports.items()}
-    history = state.history.observe(network, period, counts, chain(*ledger.held.values()))
+    keep = chain(announced.contents(), *ledger.held.values())
+    history = state.history.observe(network, period, counts, keep)
     planned = period + (network.policy.timing == "ahead")
+    ledger = ledger.with_announced_sizes(announced.sizes())
     ledger = ledger.without_expired(network, planned, history.contents)
-    state = State(history, ledger)
+    state = State(history, ledger, announced.teach(state.regression, history, counts))
 
     refresh = model.next_refresh(network, planned)
     free = refresh is not None and (refresh == planned or ledger.planned is None)
-    outlook = Outlook(history.forecaster, planned, model.next_refresh(network, planned + 1))
+    if policy is None:
+        policy, solver = model.scheme_of(network, solver, free=free, first=ledger.planned is None)
+    sizes = np.fromiter(map(ledger.sizes.get, history.contents, repeat(1)), np.int64)
+    popularity = announced.popularity(history, planned)
+    outlook = Outlook(
+        announced.forecast(state.regression, history),
+        planned,
+        model.next_refresh(network, planned + 1),
+        lead=planned - period,
+        periods_per_day=DAY_SECONDS // network.period_seconds,
+        popularity=popularity and popularity.of_candidates(sizes, model.capacities_of(network)),
+    )
     silent = tuple(station for station in history.stations if station not in reports)
-    stage = _stage(state, network, model.policy_of(network)(outlook), free, silent, down)
-    solution = model.solver_of(network)(stage)
+    stage = _stage(state, network, policy(outlook), sizes, free, silent, down)
+    solution = (solver or model.solver_of(network))(stage)
 
     placement = _by_value(history, stage, solution.placement)
     decision = Decision(
@@ -81,7 +105,7 @@ def step(
         solution.timed_out,
     )
     ledger = replace(ledger, planned=planned, held=placement, inventoried=())
-    return Step(State(history, ledger), decision, stage)
+    return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed())
 
 
 def numbered_placement(history: History, holdings: Holdings) -> Placement:
@@ -96,18 +120,18 @@ def _stage(
     state: State,
     network: Network,
     weights: Demand,
+    sizes: Ints,
     free: bool,
     silent: Collection[str],
     down: Collection[str],
 ) -> Stage:
     stations, contents = state.history.stations, state.history.contents
-    capacities = {station.id: network.planned_capacity(station) for station in network.stations}
     frozen = np.isin(stations, list(silent))
     return Stage.of(
         model.topology_of(network),
         weights,
-        [capacities[station] for station in stations],
-        sizes=np.fromiter(map(state.ledger.sizes.get, contents, repeat(1)), np.int64),
+        model.capacities_of(network),
+        sizes=sizes,
         held=numbered_placement(state.history, state.ledger.held),
         add_penalty=0 if free else network.update_penalty.add,
         evict_penalty=0 if free else network.update_penalty.evict,

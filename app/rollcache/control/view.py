@@ -9,11 +9,12 @@ from sqlalchemy import Connection
 
 from rollcache.control import blobs
 from rollcache.control.step import Decision
+from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.network import Network, Station
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import Code, ProblemError
-from rollcache_db import networks, plans, reports
+from rollcache_db import networks, notices, plans, reports
 from rollcache_db.networks import NetworkRow
 from rollcache_db.plans import PlanRow
 
@@ -62,6 +63,10 @@ class View:
     def acks(self, after: int, to: int, station: str | None = None) -> list[tuple[str, Ack]]:
         messages = reports.acks_between(self.connection, self.id, after, to, station)
         return [(message.station, blobs.unpack(Ack, message.body)) for message in messages]
+
+    def announcements(self, as_of: int) -> list[Announcement]:
+        bodies = notices.as_of(self.connection, self.id, "announcement", as_of)
+        return [blobs.unpack(Announcement, body) for body in bodies]
 
     def plan(self, version: int) -> PlanRow | None:
         return plans.find(self.connection, self.id, version)

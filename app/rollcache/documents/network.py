@@ -110,18 +110,26 @@ class ArSettings(Document):
 
 
 class Policy(Document):
-    name: Literal["rolling_horizon", "myopic"] = "rolling_horizon"
+    name: Literal["rolling_horizon", "myopic", "one_step"] = "rolling_horizon"
     horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 1
     """The plan weighs its own period and this many more, but none past the next refresh."""
     forecaster: Literal["ar"] = "ar"
-    solver: Literal["greedy"] = "greedy"
+    solver: Literal["greedy", "refined", "exact", "single_copy"] = "greedy"
     timing: Literal["ahead", "same_period"] = "ahead"
     """`ahead`: the reports of period t plan period t + 1. `same_period`: they plan t itself."""
     time_limit_seconds: Annotated[float, Field(gt=0, le=DAY_SECONDS)] = 300
     """When it runs out, the best plan so far is used, and says so."""
     replacements: Annotated[int, Field(ge=0, le=10**9)] | None = None
-    """The paper's limit r. By default as many as the stations can hold."""
+    """The paper's limit r. By default as many as the stations can hold.
+
+    With an LRU policy, the contents that one station may take in a period. Otherwise, the contents
+    that Algorithm 1 examines.
+    """
     ar: ArSettings = ArSettings()
+
+    @property
+    def needs_popularity(self) -> bool:
+        return self.name in ("one_step", "static", "lru_single", "lru_multi")
 
 
 class Network(Document):

@@ -73,6 +73,8 @@ class Closing(Answer):
 class ContentForecast(Answer):
     content: str
     requests: float
+    announced_requests: float
+    """The part of them that is predicted from the content's announcement."""
 
 
 class Forecast(Answer):

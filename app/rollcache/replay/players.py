@@ -9,6 +9,7 @@ from typing import Protocol
 from rollcache.client import Client
 from rollcache.control.state import State
 from rollcache.control.step import step
+from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import MAX_WAIT_SECONDS, quoted, spelled
 from rollcache.documents.network import DAY_SECONDS
 from rollcache.documents.stations import Actions, Report
@@ -16,6 +17,8 @@ from rollcache.problems import ControllerError, InputError
 from rollcache.replay.scoring import Contents
 from rollcache.replay.stations import SimulatedStation
 from rollcache.replay.workload import Workload
+from rollcache_optimizer.policies import Policy
+from rollcache_optimizer.stage import Solver
 
 # One period and its reports in; what each station holds under the resulting plan out.
 Exchange = Callable[[int, Mapping[str, Report]], Contents]
@@ -29,12 +32,28 @@ class Player(Protocol):
 
 
 @contextmanager
-def in_process(workload: Workload) -> Iterator[Exchange]:
-    state = State.start(workload.network)
+def in_process(
+    workload: Workload, *, policy: Policy | None = None, solver: Solver | None = None
+) -> Iterator[Exchange]:
+    """`policy` takes the place of the network's `policy.name`, and `solver` of `policy.solver`."""
+    state = State.start(workload.network, own_policy=policy is not None)
+    with_law = policy is not None or workload.network.policy.needs_popularity
+    standing: dict[str, Announcement] = {}
 
     def exchange(period: int, reports: Mapping[str, Report]) -> Contents:
         nonlocal state
-        outcome = step(state, workload.network, period, reports)
+        standing.update(_news(workload, period, standing, with_law))
+        outcome = step(
+            state,
+            workload.network,
+            period,
+            reports,
+            announcements=standing.values(),
+            policy=policy,
+            solver=solver,
+        )
+        for content in outcome.lapsed:
+            del standing[content]
         state = outcome.state
         return outcome.decision.placement
 
@@ -55,8 +74,12 @@ def over_http(
         )
     name = f"replay-{uuid.uuid4().hex}"
     stations = [SimulatedStation(one.id, network.planned_capacity(one)) for one in network.stations]
+    made: dict[str, Announcement] = {}
 
     def exchange(period: int, reports: Mapping[str, Report]) -> Contents:
+        news = _news(workload, period, made, network.policy.needs_popularity)
+        client.announce(name, list(news.values()))
+        made.update(news)
         for station, report in reports.items():
             client.report(name, station, report)
         # The period is closed already. Closing it again waits for its plan, or tells why it failed.
@@ -82,3 +105,17 @@ def over_http(
             client.delete_network(name)
         raise
     client.delete_network(name)
+
+
+def _news(
+    workload: Workload, period: int, earlier: Mapping[str, Announcement], with_law: bool
+) -> dict[str, Announcement]:
+    """What to announce before the period's reports, by content.
+
+    A scenario's law is told for each content only once it is out, so that it gives no foresight.
+    """
+    news = {one.content: one for one in workload.announcements.get(period, ())}
+    for content, popularity in workload.law_at(period).items() if with_law else ():
+        known = news.get(content) or earlier.get(content) or Announcement(content=content)
+        news[content] = known.model_copy(update={"popularity": popularity})
+    return news

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import quoted
 from rollcache.documents.network import ArSettings, Link, Network, Policy, Station, UpdatePenalty
 from rollcache.problems import InputError
@@ -36,6 +37,9 @@ class Scenario:
     zipf_skew: float = 0.4
     noise: float = 0.2  # a standard deviation, where the mean popularity is 1
     level: float = 10  # requests per content and stage, over all stations
+    # The paper's scenarios announce nothing.
+    announce_ahead: int = 0  # how many stages before its release a new content is announced
+    feature_noise: float = 0.2  # the deviation of log(its feature / its popularity)
 
     def network(self) -> Network:
         ids = _ids("s", self.rows * self.columns)
@@ -71,7 +75,27 @@ class Scenario:
             contents=np.repeat(contents, count),
             requests=np.repeat(demand[stages, contents] / count, count),
         )
-        return Workload(network, trace, Catalogue(popularity, first + release))
+        catalogue = Catalogue(popularity, first + release, self.level)
+        announcements = self._announce(network, trace, catalogue, random)
+        return Workload(network, trace, catalogue, announcements)
+
+    def _announce(
+        self, network: Network, trace: Trace, catalogue: Catalogue, random: np.random.Generator
+    ) -> dict[int, list[Announcement]]:
+        """A new content has one feature, in a unit that the regression must learn."""
+        first = network.period_at(_START)
+        announcements: dict[int, list[Announcement]] = {}
+        for content in range(self.contents, len(catalogue.release)) if self.announce_ahead else ():
+            release = int(catalogue.release[content])
+            views = 1000 * catalogue.popularity[content] * random.lognormal(0, self.feature_noise)
+            announcements.setdefault(max(release - self.announce_ahead, first), []).append(
+                Announcement(
+                    content=trace.content_ids[content],
+                    release_time=network.period_start(release),
+                    features={"trailer_views": float(views)},
+                )
+            )
+        return announcements
 
     def _evolve(self, popularity: Floats, release: Ints, random: np.random.Generator) -> Floats:
         """The paper's recursion at a level of 1, by stage and content.

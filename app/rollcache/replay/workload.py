@@ -1,10 +1,13 @@
 """What one run plays: a network and the demand at its stations."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 from pydantic import ValidationError
 
+from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import describe_errors, quoted
 from rollcache.documents.network import Network, Policy
 from rollcache.problems import InputError
@@ -18,6 +21,7 @@ class Catalogue:
 
     popularity: Floats  # under the Zipf law, whose mean is 1
     release: Ints  # the first period, numbered from the Unix epoch
+    level: float = 1  # the requests per period, over all stations, at a popularity of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,8 @@ class Workload:
     network: Network
     trace: Trace
     catalogue: Catalogue | None = None
+    # By the period before whose reports they are made.
+    announcements: Mapping[int, Sequence[Announcement]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if missing := sorted(set(self.trace.station_ids) - set(self.network.station_ids)):
@@ -36,6 +42,14 @@ class Workload:
     @property
     def periods(self) -> range:
         return self.trace.periods(self.network.period_seconds)
+
+    def law_at(self, period: int) -> dict[str, float]:
+        """The long-run requests per period of the contents that a scenario releases in this one."""
+        if self.catalogue is None:
+            return {}
+        requests = self.catalogue.level * self.catalogue.popularity
+        released = np.flatnonzero(self.catalogue.release == period).tolist()
+        return {self.trace.content_ids[content]: float(requests[content]) for content in released}
 
     def with_policy(self, **changes: object) -> Self:
         try:

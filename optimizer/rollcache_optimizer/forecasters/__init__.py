@@ -5,12 +5,14 @@ from typing import Protocol, Self
 from rollcache_optimizer.arrays import Bools, Demand, Renumbering
 
 
-class Forecaster(Protocol):
-    def observe(self, period: int, counts: Demand, reported: Bools) -> Self:
-        """Take in a later period. Skipped periods and unreported stations are forecast."""
-
+class Forecast(Protocol):
     def forecast(self, periods: range) -> Demand:
         """The demand summed over these periods, which start at the newest observed or later."""
+
+
+class Forecaster(Forecast, Protocol):
+    def observe(self, period: int, counts: Demand, reported: Bools) -> Self:
+        """Take in a later period. Skipped periods and unreported stations are forecast."""
 
     def remembered(self) -> Bools:
         """The contents that still matter to the forecast."""

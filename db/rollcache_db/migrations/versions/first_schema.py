@@ -33,6 +33,17 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("network_id", "sequence"),
     )
     op.create_table(
+        "notices",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("content", sa.Text(), nullable=False),
+        sa.Column("sequence", sa.BigInteger(), nullable=False),
+        sa.Column("ended_at", sa.BigInteger(), nullable=True),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "kind", "content", "sequence"),
+    )
+    op.create_table(
         "periods",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("period", sa.BigInteger(), nullable=False),

@@ -1,0 +1,83 @@
+"""Queries on notices: what an operator has said about a content. One of each kind stands."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Literal
+
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, select, update
+
+from rollcache_db.tables import notices
+
+Kind = Literal["announcement"]
+
+_IDS_PER_STATEMENT = 500
+_STANDING = notices.c.ended_at.is_(None)
+
+
+def add(
+    connection: Connection, network: int, kind: Kind, bodies: Mapping[str, bytes], sequence: int
+) -> None:
+    """By content. Any that stood for these contents must have ended."""
+    if bodies:
+        shared = {"network_id": network, "kind": kind, "sequence": sequence}
+        rows = [shared | {"content": content, "body": body} for content, body in bodies.items()]
+        connection.execute(insert(notices), rows)
+
+
+def end(
+    connection: Connection,
+    network: int,
+    kind: Kind,
+    contents: Collection[str],
+    sequence: int,
+    closed: int,
+) -> int:
+    """Returns how many stood. Those that a close has seen, at `closed` or before, are kept."""
+    ended = 0
+    for these in _of_contents(network, kind, contents):
+        unseen = delete(notices).where(these, _STANDING, notices.c.sequence > closed)
+        ended += connection.execute(unseen).rowcount
+        seen = update(notices).where(these, _STANDING).values(ended_at=sequence)
+        ended += connection.execute(seen).rowcount
+    return ended
+
+
+def as_of(connection: Connection, network: int, kind: Kind, sequence: int) -> list[bytes]:
+    stood = notices.c.sequence <= sequence, or_(_STANDING, notices.c.ended_at > sequence)
+    return list(connection.scalars(select(notices.c.body).where(_of_kind(network, kind), *stood)))
+
+
+def count(connection: Connection, network: int, kind: Kind) -> int:
+    query = select(func.count()).where(_of_kind(network, kind), _STANDING)
+    return connection.execute(query).scalar_one()
+
+
+def page(connection: Connection, network: int, kind: Kind, after: str, limit: int) -> list[bytes]:
+    query = select(notices.c.body).where(_of_kind(network, kind), _STANDING)
+    query = query.where(notices.c.content > after).order_by(notices.c.content)
+    return list(connection.scalars(query.limit(limit)))
+
+
+def drop(
+    connection: Connection, network: int, kind: Kind, contents: Collection[str], up_to: int
+) -> None:
+    """Forget what was said of these contents up to this sequence number."""
+    for these in _of_contents(network, kind, contents):
+        connection.execute(delete(notices).where(these, notices.c.sequence <= up_to))
+
+
+def drop_ended(connection: Connection, network: int, up_to: int) -> None:
+    ended = notices.c.network_id == network, notices.c.ended_at <= up_to
+    connection.execute(delete(notices).where(*ended))
+
+
+def _of_kind(network: int, kind: Kind) -> ColumnElement[bool]:
+    return (notices.c.network_id == network) & (notices.c.kind == kind)
+
+
+def _of_contents(
+    network: int, kind: Kind, contents: Collection[str]
+) -> Iterator[ColumnElement[bool]]:
+    ids = list(contents)
+    for first in range(0, len(ids), _IDS_PER_STATEMENT):
+        batch = ids[first : first + _IDS_PER_STATEMENT]
+        yield _of_kind(network, kind) & notices.c.content.in_(batch)

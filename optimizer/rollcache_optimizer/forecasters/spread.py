@@ -1,0 +1,27 @@
+"""Demand that is known for the whole network, split over the stations by their volume."""
+
+import numpy as np
+from scipy import sparse
+
+from rollcache_optimizer.arrays import Demand, Floats
+
+MAX_ENTRIES = 10_000_000
+
+
+def spread(requests: Floats, volumes: Floats) -> Demand:
+    """Only the most requested contents are kept, as many as `MAX_ENTRIES` allows."""
+    parts = parts_of(volumes)
+    contents = np.flatnonzero(requests)
+    contents = contents[np.argsort(-requests[contents], kind="stable")]
+    contents = np.sort(contents[: MAX_ENTRIES // np.count_nonzero(parts)])
+    asking = parts > 0
+    entries = np.outer(parts[asking], requests[contents]).ravel()
+    starts = np.concatenate(([0], np.cumsum(asking))) * len(contents)
+    columns = np.tile(contents, asking.sum())
+    return sparse.csr_array((entries, columns, starts), shape=(len(volumes), len(requests)))
+
+
+def parts_of(volumes: Floats) -> Floats:
+    """Each station's part of the whole. With no volume at all, the parts are equal."""
+    total = float(volumes.sum())
+    return volumes / total if total > 0 else np.full(len(volumes), 1 / len(volumes))
