@@ -14,6 +14,7 @@ from rollcache_optimizer.arrays import Ints
 from rollcache_optimizer.schedule import RefreshSchedule
 from rollcache_optimizer.solvers.exact import exact
 from rollcache_optimizer.solvers.greedy import greedy
+from rollcache_optimizer.solvers.lru import hold, lru
 from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.solvers.single_copy import single_copy
 from rollcache_optimizer.stage import Solution, Solver
@@ -55,6 +56,21 @@ def scheme_of(
             weights = policies.myopic
         case "one_step":
             weights = policies.one_step
+        case "static" if free or first:
+            weights = policies.long_run
+        case "static":
+            return policies.long_run, hold
+        case _ if free:
+            # Here r limits the swaps, and must not limit the offline placement too.
+            weights, unlimited = policies.long_run, policy.model_copy(update={"replacements": None})
+            network = network.model_copy(update={"policy": unlimited})
+        case _:
+            return policies.newest_counts, partial(
+                lru,
+                single=policy.name == "lru_single",
+                replacements=policy.replacements,
+                time_limit=policy.time_limit_seconds,
+            )
     return weights, solver or solver_of(network)
 
 

@@ -110,7 +110,9 @@ class ArSettings(Document):
 
 
 class Policy(Document):
-    name: Literal["rolling_horizon", "myopic", "one_step"] = "rolling_horizon"
+    name: Literal["rolling_horizon", "myopic", "one_step", "static", "lru_single", "lru_multi"] = (
+        "rolling_horizon"
+    )
     horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 1
     """The plan weighs its own period and this many more, but none past the next refresh."""
     forecaster: Literal["ar"] = "ar"
