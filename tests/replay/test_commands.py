@@ -59,7 +59,8 @@ def test_the_table_sets_schemes_beside_no_cache(replay, files):
 
 def test_the_seed_and_the_number_of_runs_decide_a_scenarios_result(replay):
     def output(*flags):
-        return replay("--scenario", "ins-1.1", "--in-process", "--json", *flags)[1]
+        short = "--scenario", "ins-1.1", "--set", "stages=4"
+        return replay(*short, "--in-process", "--json", *flags)[1]
 
     assert output("--seed", 1) == output("--seed", 1)
     assert len({output("--seed", 1), output("--seed", 2), output("--seed", 1, "--runs", 2)}) == 3
@@ -76,6 +77,9 @@ def test_the_seed_and_the_number_of_runs_decide_a_scenarios_result(replay):
         ("--scenario ins-1.1 --warm-up 24", "nothing to score"),
         ("--scenario ins-1.1 --network n.json", "goes with --trace"),
         ("--scenario ins-1.1 --url x --in-process", "not both"),
+        ("--scenario ins-1.1 --set noise=-1", "noise='-1': .*greater"),
+        ("--scenario ins-1.2 --schemes rh1,dp", "dp: .* 177,504,328 states"),  # 562 cubed
+        ("--trace t.csv --set noise=0", "goes with --scenario"),
         ("--trace t.csv", "needs --network"),
         ("--trace t.csv --network missing.json", "missing.json: No such file"),
     ],
@@ -84,6 +88,17 @@ def test_bad_input_exits_with_2_and_one_message(replay, flags, cause):
     code, output, errors = replay(*flags.split())
     assert (code, output) == (2, "")
     assert re.fullmatch(f"Error: .*{cause}.*\n", errors)
+
+
+@pytest.mark.parametrize("served", [False, True])
+def test_a_stage_too_large_for_its_solver_exits_with_2(replay, controller_url, served):
+    # 100 stations in reach of each other, and 101 contents.
+    sizes = "rows=10", "columns=10", "hop_cost=1", "contents=101", "noise=0", "stages=1"
+    flags = [f"--set={one}" for one in sizes] + ["--schemes", "rh1", "--solver", "exact"]
+    place = ["--url", controller_url] if served else ["--in-process"]
+    code, output, errors = replay("--scenario", "ins-1.1", *flags, *place)
+    assert (code, output) == (2, "")
+    assert re.fullmatch("Error: .*1,010,000 variables.*use the solver refined.*\n", errors)
 
 
 def test_an_unreachable_controller_gives_one_message(replay):

@@ -17,7 +17,7 @@ def demo() -> None:
     from rich.console import Console
 
     from rollcache.client import Client
-    from rollcache.replay.comparison import compare
+    from rollcache.replay.comparison import compare, unlisted_schemes
     from rollcache.replay.players import over_http
     from rollcache.replay.scenarios import SCENARIOS
     from rollcache.replay.schemes import Run, schemes_named
@@ -39,7 +39,8 @@ def demo() -> None:
     with private_controller() as url, Client(url) as client:
         print(f"The stations report every hour to {url}.", flush=True)
         player = partial(over_http, client, watch=lambda *answer: lists.append(answer))
-        with progress_bar(len(schemes) * len(workload.periods)) as advance:
+        played = len(schemes) + len(unlisted_schemes(workload, schemes))
+        with progress_bar(played * len(workload.periods)) as advance:
             comparison = compare([Run(workload, player, advance=advance)], schemes)
 
     of_rh1 = lists[: len(lists) // len(schemes)]
@@ -50,6 +51,7 @@ def demo() -> None:
     print(f"\nThe cost of the day's {comparison.requests:,.0f} requests, penalties included:")
     Console().print(comparison.table())
     print("rh1 weighs this hour and the next, and myopic this hour alone.")
+    print("Proportional is 0 at the clairvoyant bound, and 1 for a placement that never changes.")
     print("For your own demand: rollcache replay --trace FILE --network FILE")
 
 

@@ -33,11 +33,21 @@ def replay(
         Path | None, Option(metavar="FILE", help="The trace's network, as JSON or YAML.")
     ] = None,
     schemes: Annotated[
-        str, Option(metavar="A,B", help="From default (the network's policy), rh1 to rh3, myopic.")
+        str,
+        Option(
+            metavar="A,B",
+            help="From default (the network's policy), rh1, rh2, rh3, myopic, one_step, "
+            "lru_single, lru_multi, offline, lb, dp.",
+        ),
     ] = "default",
     solver: Annotated[
-        str, Option(metavar="NAME", help="The solver of every scheme but default.")
+        str,
+        Option(metavar="NAME", help="greedy, refined, exact or single_copy, for rh1 to one_step."),
     ] = "greedy",
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Override a parameter of the scenario."),
+    ] = None,
     runs: Annotated[int, Option(min=1, help="Average over this many draws of a scenario.")] = 1,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same draws.")] = 0,
     timing: Annotated[
@@ -60,12 +70,15 @@ def replay(
         raise InputError("give either --scenario NAME or --trace FILE")
     if scenario is not None and network is not None:
         raise InputError("--network goes with --trace: a scenario has its own network")
+    if trace is not None and settings:
+        raise InputError("--set goes with --scenario: edit the network file of a trace")
     if url is not None and in_process:
         raise InputError("give --url or --in-process, not both")
 
     from rich.console import Console
 
-    from rollcache.replay.comparison import compare, warm_up_periods
+    from rollcache.replay.clairvoyant import states_of
+    from rollcache.replay.comparison import compare, unlisted_schemes, warm_up_periods
     from rollcache.replay.schemes import Run, schemes_named
     from rollcache.replay.terminal import progress_bar, unwind_on_signals
 
@@ -73,17 +86,23 @@ def replay(
     if trace is not None and runs > 1:
         print("Warning: a trace is the same in every run, so it is played once.", file=sys.stderr)
         runs = 1
-    workloads = _drawn(scenario or "", seed, runs) if trace is None else _read(trace, network)
+    if trace is None:
+        workloads = _drawn(scenario or "", settings or [], seed, runs)
+    else:
+        workloads = _read(trace, network)
     if timing is not None:
         workloads = (workload.with_policy(timing=timing) for workload in workloads)
     first = next(workloads)
     first.with_policy(solver=solver)  # an unknown solver is refused before anything starts
+    if "dp" in chosen:
+        states_of(first)  # and so are too many states
     unscored = warm_up_periods(first, warm_up)
 
     unwind_on_signals()
     with ExitStack() as stack:
         player = _player(stack, url, in_process)
-        advance = stack.enter_context(progress_bar(runs * len(chosen) * len(first.periods)))
+        plays = runs * (len(chosen) + len(unlisted_schemes(first, chosen)))
+        advance = stack.enter_context(progress_bar(plays * len(first.periods)))
         played = (Run(one, player, solver, advance) for one in chain([first], workloads))
         comparison = compare(played, chosen, unscored)
 
@@ -92,12 +111,15 @@ def replay(
     else:
         print(_heading(first, comparison.requests, runs, unscored))
         Console().print(comparison.table())
+    if caveat := comparison.caveat():
+        print(caveat, file=sys.stderr if as_json else sys.stdout)
 
 
-def _drawn(name: str, seed: int, runs: int) -> Iterator[Workload]:
+def _drawn(name: str, settings: list[str], seed: int, runs: int) -> Iterator[Workload]:
+    from rollcache.replay.overrides import overridden
     from rollcache.replay.scenarios import scenario_named
 
-    return map(partial(scenario_named(name).workload, seed), range(runs))
+    return map(partial(overridden(scenario_named(name), settings).workload, seed), range(runs))
 
 
 def _read(trace: Path, network: Path | None) -> Iterator[Workload]:

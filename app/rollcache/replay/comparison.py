@@ -1,8 +1,9 @@
 """Play several schemes on the same demand, and set their costs side by side."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import repeat
 
@@ -10,7 +11,8 @@ from rich import box
 from rich.table import Table
 
 from rollcache.problems import InputError
-from rollcache.replay.schemes import Run, Scheme
+from rollcache.replay.players import in_process
+from rollcache.replay.schemes import SCHEMES, Run, Scheme
 from rollcache.replay.scoring import Score, score
 from rollcache.replay.workload import Workload
 
@@ -22,15 +24,27 @@ class Comparison:
     requests: float  # in the whole input
     no_cache: Score
     scores: Mapping[str, Score]  # by scheme
+    unlisted: Mapping[str, Score]  # `lb` and `offline`, if only the proportional cost needs them
 
     def proportional_cost(self, scheme: str) -> float | None:
         """The paper's measure: 0 at the clairvoyant bound, and 1 at the offline placement."""
-        if not {"lb", "offline"} <= self.scores.keys():
+        known = {**self.unlisted, **self.scores}
+        if not {"lb", "offline"} <= known.keys():
             return None
-        bound, offline = self.scores["lb"].cost, self.scores["offline"].cost
+        bound, offline = known["lb"].cost, known["offline"].cost
         if math.isclose(bound, offline):
             return None
         return (self.scores[scheme].cost - bound) / (offline - bound)
+
+    def caveat(self) -> str | None:
+        """What a reader must know where `lb` is not the exact optimum of every period."""
+        bound = {**self.unlisted, **self.scores}.get("lb")
+        if bound is None or not (gap := bound.gap.sum()):
+            return None
+        return (
+            f"lb is a proven bound: the exact LB is from {math.floor(bound.cost):,} "
+            f"to {math.ceil(bound.cost + gap):,}."
+        )
 
     def document(self) -> dict[str, object]:
         """What `--json` prints."""
@@ -43,6 +57,8 @@ class Comparison:
             }
             for name, result in self.scores.items()
         }
+        if "lb" in schemes:
+            schemes["lb"]["gap"] = float(self.scores["lb"].gap.sum())
         whole = self.requests.is_integer()
         return {"requests": int(self.requests) if whole else self.requests, "schemes": schemes}
 
@@ -75,17 +91,22 @@ class Comparison:
 def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0) -> Comparison:
     """`warm_up` periods are played, and not scored."""
     no_cache: list[Score] = []
-    scores: dict[str, list[Score]] = {name: [] for name in schemes}
+    scores: dict[str, list[Score]] = defaultdict(list)
     for run in runs:
         no_cache.append(score(run.workload, repeat({}, len(run.workload.periods))))
         for name, scheme in schemes.items():
             scores[name].append(scheme(run))
+        for name in unlisted_schemes(run.workload, schemes):
+            scores[name].append(SCHEMES[name](replace(run, player=in_process)))
     whole = Score.mean(no_cache)
-    return Comparison(
-        whole.requests,
-        whole.after(warm_up),
-        {name: Score.mean(results).after(warm_up) for name, results in scores.items()},
-    )
+    means = {name: Score.mean(results).after(warm_up) for name, results in scores.items()}
+    listed = {name: means.pop(name) for name in schemes}
+    return Comparison(whole.requests, whole.after(warm_up), listed, means)
+
+
+def unlisted_schemes(workload: Workload, schemes: Mapping[str, Scheme]) -> list[str]:
+    """What `compare` plays unasked, because a scenario always has a proportional cost."""
+    return [name for name in ("lb", "offline") if workload.catalogue and name not in schemes]
 
 
 def warm_up_periods(workload: Workload, hours: float) -> int:

@@ -26,6 +26,7 @@ class Score:
     penalties: Floats
     adds: Floats  # free ones included
     evictions: Floats
+    gap: Floats  # where `delivery` is only a bound: how much more the placement would cost
 
     @classmethod
     def mean(cls, runs: Collection[Self]) -> Self:
@@ -52,22 +53,29 @@ class Score:
 def score(workload: Workload, placements: Iterable[Contents]) -> Score:
     """Charge each period for the placement that serves it, and for the change to that placement.
 
-    Stations start empty. The first plan and the daily refresh are free, if there is a refresh.
+    Stations start empty.
     """
-    network, prices = workload.network, _Prices(workload)
-    first_planned = workload.periods.start + (network.policy.timing == "ahead")
-    periods = workload.trace.cut(network.period_seconds)
+    prices = _Prices(workload)
+    periods = workload.trace.cut(workload.network.period_seconds)
     rows, before = [], prices.copies({})
     for (period, demand), placement in zip(periods, placements, strict=True):
         copies = prices.copies(placement)
         added = np.setdiff1d(copies, before, assume_unique=True)
         evicted = np.setdiff1d(before, copies, assume_unique=True)
-        refresh = model.next_refresh(network, period)
-        free = refresh is not None and period in (refresh, first_planned)
-        penalties = 0 if free else prices.penalties(added, evicted)
-        rows.append((*prices.serve(demand, copies), penalties, len(added), len(evicted)))
+        penalties = 0 if is_free(workload, period) else prices.penalties(added, evicted)
+        rows.append((*prices.serve(demand, copies), penalties, len(added), len(evicted), 0))
         before = copies
     return Score(*np.array(rows, np.float64).T)
+
+
+def first_planned(workload: Workload) -> int:
+    return workload.periods.start + (workload.network.policy.timing == "ahead")
+
+
+def is_free(workload: Workload, period: int) -> bool:
+    """The first plan and the daily refresh pay no penalties, if there is a refresh."""
+    refresh = model.next_refresh(workload.network, period)
+    return refresh is not None and period in (refresh, first_planned(workload))
 
 
 class _Prices:

@@ -10,11 +10,11 @@ from rich.progress import MofNCompleteColumn, Progress
 
 
 @contextmanager
-def progress_bar(periods: int) -> Iterator[Callable[[], None]]:
-    """A bar on standard error, and the function that moves it on by one period."""
+def progress_bar(steps: int, label: str = "Playing periods") -> Iterator[Callable[[], None]]:
+    """A bar on standard error, and the function that moves it on by one step."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     progress = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-    task = progress.add_task("Playing periods", total=periods)
+    task = progress.add_task(label, total=steps)
 
     def advance() -> None:
         progress.advance(task)

@@ -1,0 +1,118 @@
+"""The two schemes that know the true demand: the bound `lb`, and the optimum `dp`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rollcache.control import model
+from rollcache.control.history import numbered
+from rollcache.documents.network import Network, UpdatePenalty
+from rollcache.problems import InputError
+from rollcache.replay.scoring import Contents, Score, first_planned, is_free, score
+from rollcache.replay.workload import Workload
+from rollcache_optimizer.arrays import Demand, Ints, Placement, Renumbering, copies_of, renumber
+from rollcache_optimizer.induction import TooManyStatesError, backward_induction, count_states
+from rollcache_optimizer.solvers.exact import exact, routing_variables
+from rollcache_optimizer.solvers.refined import refined
+from rollcache_optimizer.stage import Solution, Stage
+
+_QUICK_PROGRAM = 6_000  # routing variables: Ins 1 to 3, which the paper solves exactly too
+_ROUNDING = 1e-9  # a relative gap that is no more than the error of a sum
+
+_NO_PENALTY = UpdatePenalty(add=0, evict=0)
+
+
+def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
+    """The paper's LB: each period's optimum, with no penalties and the stations' whole capacity.
+
+    The cost is a proven bound. The hits and adds are those of the best placements found.
+    """
+    network, trace = workload.network, workload.trace
+    whole = {station.id: station.capacity for station in network.stations}
+    capacities = np.array([whole[station] for station in network.station_ids])
+    bounds = []
+
+    def placements() -> Iterator[Contents]:
+        for _, demand in _true_demand(workload):
+            asked = np.unique(demand.indices)
+            stage = _stage(network, demand[:, asked], capacities, trace.sizes[asked], _NO_PENALTY)
+            solution = _bounded(stage, network.policy.time_limit_seconds)
+            bounds.append(solution.lower_bound or 0.0)
+            advance()
+            ids = [trace.content_ids[content] for content in asked.tolist()]
+            yield _named(solution.placement, network, ids)
+
+    found = score(workload, placements())
+    delivery = np.minimum(bounds, found.delivery)
+    gap = found.delivery - delivery
+    gap[gap <= _ROUNDING * found.delivery] = 0
+    return replace(found, delivery=delivery, penalties=np.zeros(len(gap)), gap=gap)
+
+
+def optimum(workload: Workload, advance: Callable[[], None]) -> Score:
+    """The cheapest sequence of plans, penalties included. With `ahead`, period one has none."""
+    states_of(workload)
+    network, trace = workload.network, workload.trace
+    capacities, stages = model.capacities_of(network), []
+    for period, demand in _true_demand(workload):
+        if period >= first_planned(workload):
+            penalty = _NO_PENALTY if is_free(workload, period) else network.update_penalty
+            stages.append(_stage(network, demand, capacities, trace.sizes, penalty))
+        advance()
+    plans = [_named(plan, network, trace.content_ids) for plan in backward_induction(stages)]
+    return score(workload, [{}] * (len(workload.periods) - len(plans)) + plans)
+
+
+def states_of(workload: Workload) -> int:
+    """The size of `dp`'s state space. A workload with too many states is refused."""
+    capacities = model.capacities_of(workload.network)
+    try:
+        return count_states(capacities, workload.trace.sizes, len(workload.periods))
+    except TooManyStatesError as error:
+        raise InputError(f"dp: {error}. The scheme lb bounds any instance.") from error
+
+
+def best_quick_solver(workload: Workload) -> str:
+    """`exact`, unless a stage with all of the workload's contents would be slow."""
+    reach = len(model.topology_of(workload.network).peers)
+    return "exact" if reach * len(workload.trace.content_ids) <= _QUICK_PROGRAM else "refined"
+
+
+def _bounded(stage: Stage, time_limit: float) -> Solution:
+    quick = refined(stage, time_limit=time_limit)
+    proven = (quick.lower_bound or 0) >= quick.objective * (1 - _ROUNDING)
+    if proven or routing_variables(stage) > _QUICK_PROGRAM:
+        return quick
+    return exact(stage, time_limit=time_limit)
+
+
+def _true_demand(workload: Workload) -> Iterator[tuple[int, Demand]]:
+    """With a row for each station of the network, where the trace may have fewer."""
+    network, trace = workload.network, workload.trace
+    rows, count = numbered(network.station_ids), len(trace.content_ids)
+    stations = Renumbering(np.array([rows[station] for station in trace.station_ids]), len(rows))
+    contents = Renumbering(np.arange(count), count)
+    for period, demand in trace.cut(network.period_seconds):
+        yield period, renumber(demand, stations, contents)
+
+
+def _stage(
+    network: Network, demand: Demand, capacities: Ints, sizes: Ints, penalty: UpdatePenalty
+) -> Stage:
+    return Stage.of(
+        model.topology_of(network),
+        demand,
+        capacities,
+        sizes=sizes,
+        add_penalty=penalty.add,
+        evict_penalty=penalty.evict,
+        per_byte=network.cost_unit == "byte",
+    )
+
+
+def _named(placement: Placement, network: Network, content_ids: Sequence[str]) -> Contents:
+    held: list[list[str]] = [[] for _ in network.stations]
+    for station, content in zip(*copies_of(placement), strict=True):
+        held[station].append(content_ids[content])
+    return dict(zip(network.station_ids, held, strict=True))
