@@ -8,6 +8,7 @@ import typer
 
 from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
+from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve
 from rollcache.problems import ControllerError, InputError, ProblemError
 
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(serve)
 app.command()(replay)
+app.command()(reproduce)
 app.command()(demo)
 
 

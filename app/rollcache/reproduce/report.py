@@ -1,0 +1,84 @@
+"""Write the tables as one Markdown page, with a CSV file each and the figures."""
+
+import csv
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from rollcache.reproduce.figures import FIGURES
+from rollcache.reproduce.tables import Entry, Table, broken_rankings, misfit, winners
+
+_PREFACE = """\
+# Yang and Thomos (arXiv:1907.13516), reproduced
+
+Made by `{command}`.
+
+Each value is a ratio of means over the runs, with Fieller's 95% confidence interval in square
+brackets. All schemes meet the same demand in a run. The paper gives no hop cost, Zipf skew, noise
+or request volume. Their defaults here were fitted to its Table II, so agreement with that table is
+not independent evidence.
+"""
+
+
+def write_report(folder: Path, tables: Sequence[Table], command: str) -> Path:
+    """Returns the page."""
+    lines = [_PREFACE.format(command=command)]
+    for table in tables:
+        experiment = table.experiment
+        _write_csv(folder / f"{experiment.name}.csv", table)
+        lines += [f"## {experiment.title}\n", f"{experiment.method}\n"]
+        if experiment.name in FIGURES:
+            FIGURES[experiment.name](table).savefig(folder / f"{experiment.name}.png")
+            lines.append(f"![{experiment.title}]({experiment.name}.png)\n")
+        lines += [*_markdown(table), "", *(f"{finding}\n" for finding in findings(table))]
+    page = folder / "report.md"
+    page.write_text("\n".join(lines), encoding="utf-8")
+    return page
+
+
+def findings(table: Table) -> Iterator[str]:
+    name = table.experiment.name
+    if name == "table-2":
+        yield f"The mean |ln(ours / paper's)| over Table II is {_shown(misfit(table), '.3f')}."
+        broken = broken_rankings(table)
+        yield (
+            "The paper's ranking (lb < rh1 < offline < lru_multi, and rh1 < lru_single outside "
+            f"the .4 rows) {'fails on ' + ', '.join(broken) if broken else 'holds on every row'}."
+        )
+    if name in ("table-2", "single-copy", "greedy"):
+        yield f"The least mean cost: {_listed(winners(table))}."
+    if name == "table-3":
+        yield f"The highest mean hit ratio: {_listed(winners(table, max))}."
+
+
+def _listed(won: Mapping[str, Sequence[str]]) -> str:
+    return "; ".join(f"{column} on {', '.join(rows)}" for column, rows in won.items())
+
+
+def _write_csv(path: Path, table: Table) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["scenario", "column", "runs", "value", "low", "high", "paper"])
+        for name, row in table.rows.items():
+            for column, entry in row.items():
+                ours = (value if math.isfinite(value) else None for value in entry.ours)
+                writer.writerow([name, column, entry.runs, *ours, entry.paper])
+
+
+def _markdown(table: Table) -> Iterator[str]:
+    columns, style = table.columns, table.experiment.style
+    yield f"| Scenario | Runs | {' | '.join(columns)} |"
+    yield "|---" + "|--:" * (len(columns) + 1) + "|"
+    for name, row in table.rows.items():
+        cells = (_cell(row[column], style) if column in row else "" for column in columns)
+        yield f"| {name} | {next(iter(row.values())).runs} | {' | '.join(cells)} |"
+
+
+def _cell(entry: Entry, style: str) -> str:
+    value, low, high = (_shown(number, style) for number in entry.ours)
+    interval = f" [{low}, {high}]" if math.isfinite(entry.ours.low) else " [no interval]"
+    return value + interval + ("" if entry.paper is None else f"<br>paper {entry.paper:.4f}")
+
+
+def _shown(value: float, style: str) -> str:
+    return "undefined" if math.isnan(value) else format(value, f"z{style}")

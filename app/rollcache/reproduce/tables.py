@@ -1,0 +1,89 @@
+"""From experiments to tables of estimates: the trials that they need, and what those show."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple
+
+from rollcache.reproduce.experiments import TINY, Cell, Experiment
+from rollcache.reproduce.intervals import Estimate, ratio_of_means
+from rollcache.reproduce.trials import Outcome, Trial
+
+# The smaller the catalogue, the more its runs differ, and the less each costs.
+_DEFAULT_RUNS = {TINY: 10, "ins-1": 10}
+_FEWEST_RUNS = 3
+
+
+@dataclass(frozen=True)
+class Sampling:
+    seed: int
+    runs: int | None  # None for the default, which depends on the scenario
+
+    def trials(self, cell: Cell) -> list[list[Trial]]:
+        """By run, then by task."""
+        runs = self.runs or _DEFAULT_RUNS.get(cell.row.partition(".")[0], _FEWEST_RUNS)
+        return [[Trial(task, self.seed, run) for task in cell.tasks] for run in range(runs)]
+
+    def all_trials(self, experiments: Iterable[Experiment]) -> list[Trial]:
+        runs = (run for one in experiments for cell in one.cells for run in self.trials(cell))
+        return list(dict.fromkeys(trial for run in runs for trial in run))
+
+
+class Entry(NamedTuple):
+    runs: int
+    ours: Estimate
+    paper: float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    experiment: Experiment
+    rows: Mapping[str, Mapping[str, Entry]]  # by scenario, then by column
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self.rows.values() for column in row))
+
+
+def tabulate(
+    experiment: Experiment, sampling: Sampling, outcomes: Mapping[Trial, Outcome]
+) -> Table:
+    rows: dict[str, dict[str, Entry]] = {}
+    for cell in experiment.cells:
+        parts = [cell.parts(*(outcomes[trial] for trial in run)) for run in sampling.trials(cell)]
+        estimate = ratio_of_means(*zip(*parts, strict=True))
+        rows.setdefault(cell.row, {})[cell.column] = Entry(len(parts), estimate, cell.paper)
+    return Table(experiment, rows)
+
+
+def misfit(table: Table) -> float:
+    """The mean |ln(ours / paper's)|. NaN if one of ours is not positive."""
+    return fmean(
+        abs(math.log(entry.ours.value / entry.paper)) if entry.ours.value > 0 else math.nan
+        for row in table.rows.values()
+        for entry in row.values()
+        if entry.paper is not None
+    )
+
+
+def broken_rankings(costs: Table) -> list[str]:
+    """The rows of proportional costs whose means break the paper's order.
+
+    That is lb < rh1 < offline < lru_multi, and rh1 < lru_single outside the `.4` rows.
+    """
+    return [
+        name
+        for name, row in costs.rows.items()
+        if not 0 < row["rh1"].ours.value < 1 < row["lru_multi"].ours.value
+        or not (name.endswith(".4") or row["rh1"].ours.value < row["lru_single"].ours.value)
+    ]
+
+
+def winners(table: Table, best: Callable[..., str] = min) -> dict[str, list[str]]:
+    """For each column that is best somewhere, the rows where it is."""
+    won: dict[str, list[str]] = {}
+    for name, row in table.rows.items():
+        values = {column: entry.ours.value for column, entry in row.items()}
+        won.setdefault(best(values, key=values.get), []).append(name)
+    return won

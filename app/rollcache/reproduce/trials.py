@@ -1,0 +1,69 @@
+"""One scheme on one draw of a scenario's demand, and the numbers that it yields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from rollcache.control import model
+from rollcache.replay.scenarios import Scenario
+from rollcache.replay.schemes import SCHEMES, Run, own_scheme
+from rollcache.replay.workload import Workload
+from rollcache_optimizer.stage import Solution, Stage
+
+Outcome = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Play:
+    """Yields `cost`, `later_cost` (without the first hour), `requests`, `local` and `gap`."""
+
+    scenario: Scenario
+    scheme: str
+    solver: str
+
+    def on(self, workload: Workload) -> Outcome:
+        score = SCHEMES[self.scheme](Run(workload, solver=self.solver))
+        return {
+            "cost": score.cost,
+            "later_cost": score.after(1).cost,
+            "requests": score.requests,
+            "local": float(score.local.sum()),
+            "gap": float(score.gap.sum()),
+        }
+
+
+@dataclass(frozen=True)
+class Race:
+    """The solvers take turns on each stage of `rh1`. Yields each one's seconds per stage."""
+
+    scenario: Scenario
+    solvers: tuple[str, ...]  # the first one's plans are carried out
+
+    def on(self, workload: Workload) -> Outcome:
+        solvers = {s: model.solver_of(workload.with_policy(solver=s).network) for s in self.solvers}
+        stages = []
+
+        def recording(stage: Stage) -> Solution:
+            stages.append(stage)
+            return solvers[self.solvers[0]](stage)
+
+        own_scheme(solver=recording)(Run(workload))
+        for solver in solvers.values():
+            solver(stages[-1])  # loads its code
+        seconds = dict.fromkeys(solvers, 0.0)
+        for stage in stages:
+            for name, solver in solvers.items():
+                # A copy, so that none gains from another's cached arrays.
+                seconds[name] += solver(replace(stage)).solve_seconds / len(stages)
+        return seconds
+
+
+class Trial(NamedTuple):
+    """The seed and the run decide the demand, so every scheme meets the same."""
+
+    task: Play | Race
+    seed: int
+    run: int
+
+    def outcome(self) -> Outcome:
+        return self.task.on(self.task.scenario.workload(self.seed, self.run))

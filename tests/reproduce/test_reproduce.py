@@ -1,0 +1,152 @@
+"""`rollcache reproduce`, on short days of the smallest scenarios."""
+
+import csv
+import io
+import json
+import math
+import re
+import shutil
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from matplotlib.image import imread
+
+from rollcache.cli import main
+from rollcache.replay import terminal
+from rollcache.replay.scenarios import SCENARIOS
+from rollcache.reproduce import archive
+from rollcache.reproduce.experiments import ALL_SCENARIOS, experiments
+from rollcache.reproduce.intervals import Estimate
+from rollcache.reproduce.tables import Entry, Sampling, Table, broken_rankings
+from rollcache.reproduce.trials import Play, Race, Trial
+
+SHORT = "--set", "stages=6", "--runs", 2
+SUBSET = "--scenarios", "ins-1.1,tiny", *SHORT
+
+
+def rollcache(*arguments):
+    """Run the command in this process, which keeps its own signal handlers."""
+    output, errors = io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(output), redirect_stderr(errors):
+        patch.setattr(sys, "argv", ["rollcache", *map(str, arguments)])
+        patch.setattr(terminal, "unwind_on_signals", lambda: None)
+        with pytest.raises(SystemExit) as stop:
+            main()
+    return SimpleNamespace(
+        returncode=stop.value.code, stdout=output.getvalue(), stderr=errors.getvalue()
+    )
+
+
+def rows_of(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reproduction")
+    done = rollcache("reproduce", *SUBSET, "--jobs", 2, "--output", folder)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+def test_table_2_agrees_with_a_replay_and_shows_the_papers_values(report):
+    rows = {row["column"]: row for row in rows_of(report / "table-2.csv")}
+    flags = "--schemes", ",".join(rows), "--solver", "exact", "--in-process", "--json"
+    replayed = json.loads(rollcache("replay", "--scenario", "ins-1.1", *SHORT, *flags).stdout)
+    assert {name: float(row["value"]) for name, row in rows.items()} == pytest.approx(
+        {name: scheme["proportional_cost"] for name, scheme in replayed["schemes"].items()}
+    )
+    assert (rows["rh1"]["paper"], rows["lru_multi"]["paper"]) == ("0.2559", "2.2488")
+    errors = [abs(math.log(float(row["value"]) / float(row["paper"]))) for row in rows.values()]
+    assert f"over Table II is {sum(errors) / 7:.3f}" in (report / "report.md").read_text()
+
+
+def test_the_page_shows_three_figures_and_owns_up_to_the_fit(report):
+    page = (report / "report.md").read_text()
+    images = [imread(report / name) for name in re.findall(r"!\[.*\]\((.*)\)", page)]
+    assert [image.std() > 0 for image in images] == [True] * 3
+    assert "fitted to its Table II" in page
+    assert "--set stages=6" in page
+
+
+def test_only_lb_is_below_the_optimum(report):
+    rows = rows_of(report / "optimum.csv")
+    assert {row["scenario"] for row in rows} == {"ins-1.1", "tiny"}
+    assert {row["column"] for row in rows if float(row["value"]) < -1e-9} == {"lb"}
+
+
+def test_a_second_call_plays_only_what_is_missing_or_damaged(report, tmp_path):
+    folder = shutil.copytree(report, tmp_path / "again")
+    lost, damaged, *kept = sorted((folder / "runs").iterdir())
+    lost.unlink()
+    damaged.write_text('{"outc')
+    written = [file.stat().st_mtime_ns for file in kept]
+    again = rollcache("reproduce", *SUBSET, "--jobs", 1, "--output", folder)
+    assert f"{len(kept)} of {len(kept) + 2} runs are done" in again.stderr
+    assert [file.stat().st_mtime_ns for file in kept] == written
+    assert (folder / "report.md").read_text() == (report / "report.md").read_text()
+
+
+def test_a_result_is_not_reused_once_anything_behind_it_changes(tmp_path, monkeypatch):
+    play = Play(replace(SCENARIOS["ins-1.1"], stages=2), "rh1", "greedy")
+    trial, kept = Trial(play, 0, 0), archive.Archive(tmp_path)
+    kept.fill([trial], 1, lambda: None)
+    assert kept.outcome(trial) == trial.outcome()
+    plays = [
+        replace(play, scheme="rh2"),
+        replace(play, solver="exact"),
+        replace(play, scenario=replace(play.scenario, noise=0.3)),
+    ]
+    others = [Trial(play, 1, 0), Trial(play, 0, 1), *(Trial(one, 0, 0) for one in plays)]
+    assert [kept.outcome(other) for other in others] == [None] * 5
+    monkeypatch.setattr(archive, "version", lambda name: "a later release")
+    assert archive.Archive(tmp_path).outcome(trial) is None
+
+
+def test_a_race_times_every_solver():
+    race = Race(replace(SCENARIOS["ins-1.1"], stages=2), ("greedy", "exact"))
+    assert {name: took > 0 for name, took in Trial(race, 0, 0).outcome().items()} == {
+        "greedy": True,
+        "exact": True,
+    }
+
+
+def test_the_whole_plan_covers_the_papers_instances_with_its_100_runs():
+    planned = {one.name: one for one in experiments(ALL_SCENARIOS)}
+    rows = {name: len({cell.row for cell in one.cells}) for name, one in planned.items()}
+    assert (rows["table-2"], rows["table-3"], rows["greedy"], rows["ahead"]) == (12, 12, 28, 28)
+    assert len(Sampling(0, 100).all_trials([planned["table-3"]])) == 12 * 9 * 100
+
+
+def test_a_row_that_breaks_the_papers_ranking_is_named():
+    def row(*costs):
+        entries = (Entry(1, Estimate(cost, cost, cost), None) for cost in costs)
+        return dict(zip(("rh1", "lru_single", "lru_multi"), entries, strict=True))
+
+    rows = {
+        "ins-1.1": row(0.3, 0.7, 2),
+        "ins-1.2": row(0.3, 0.2, 2),
+        "ins-1.3": row(0.3, 0.7, 0.9),
+        "ins-1.4": row(0.3, 0.2, 2),
+        "ins-2.4": row(1.1, 0.2, 2),
+    }
+    assert broken_rankings(Table(None, rows)) == ["ins-1.2", "ins-1.3", "ins-2.4"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--scenarios ins-1,ins-9", "no scenario is 'ins-9'"),
+        ("--scenarios tiny --set contents=99", "too many states"),
+        ("--scenarios tiny", "Not a directory"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(tmp_path, flags, cause):
+    (tmp_path / "file").touch()
+    done = rollcache("reproduce", "--output", tmp_path / "file", *flags.split())
+    assert done.returncode == 2
+    assert re.fullmatch(f"Error: .*{cause}.*\n", done.stderr)
