@@ -51,7 +51,7 @@ def demo() -> None:
     print(f"\nThe cost of the day's {comparison.requests:,.0f} requests, penalties included:")
     Console().print(comparison.table())
     print("rh1 weighs this hour and the next, and myopic this hour alone.")
-    print("Proportional is 0 at the clairvoyant bound, and 1 for a placement that never changes.")
+    print("Proportional cost is 0 at the clairvoyant bound, and 1 for a fixed placement.")
     print("For your own demand: rollcache replay --trace FILE --network FILE")
 
 

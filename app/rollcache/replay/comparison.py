@@ -67,7 +67,7 @@ class Comparison:
         rows["no cache"] = self._cells(self.no_cache)
         for name in self.scores:
             if (proportional := self.proportional_cost(name)) is not None:
-                rows[name]["Proportional"] = f"{proportional:.3f}"
+                rows[name]["Prop. cost"] = f"{proportional:.3f}"
         table = Table("Scheme", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for heading in next(iter(rows.values())):
             table.add_column(heading, justify="right", overflow="fold")
