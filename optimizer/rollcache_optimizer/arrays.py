@@ -8,6 +8,7 @@ from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares kernels a test on each use
 Bools: TypeAlias = NDArray[np.bool_]
 Demand: TypeAlias = sparse.csr_array[np.float64, tuple[int, int]]
 Placement: TypeAlias = sparse.csc_array[np.bool_]

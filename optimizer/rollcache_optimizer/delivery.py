@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints
+from rollcache_optimizer.arrays import Bools, Floats, Indices, Ints
 from rollcache_optimizer.compiled import lean_kernel
 from rollcache_optimizer.stage import Costs
 
@@ -29,21 +29,21 @@ class Tally(NamedTuple):
 
     sums: Floats
     seen: Bools
-    touched: Ints
+    touched: Indices
 
     @classmethod
     def of(cls, stations: int) -> "Tally":
-        return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations + 1, np.int64))
+        return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations, np.uint32))
 
 
 @lean_kernel
 def tally_add(tally: Tally, count: int, station: int, amount: float) -> int:
     """Takes and returns the number of stations touched."""
     tally.sums[station] += amount
-    tally.touched[count] = station
-    count += not tally.seen[station]
-    tally.seen[station] = True
-    return count
+    if tally.seen[station]:
+        return count
+    tally.touched[count], tally.seen[station] = station, True
+    return count + 1
 
 
 @lean_kernel

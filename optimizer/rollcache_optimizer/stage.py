@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Indices, Ints, Placement
 from rollcache_optimizer.topology import Topology
 
 NO_LIMIT = 2**62
@@ -21,11 +21,11 @@ class Costs(NamedTuple):
     by a peer in reach saves `savings` against the origin.
     """
 
-    reach_starts: Ints
-    peers: Ints
+    reach_starts: Indices
+    peers: Indices
     savings: Floats
-    demand_starts: Ints
-    clients: Ints
+    demand_starts: Indices
+    clients: Indices
     weights: Floats  # in cost units: multiplied by the size where costs are per byte
     serving: Bools
 
@@ -110,15 +110,22 @@ class Stage:
         return self.sizes.astype(np.float64) if self.per_byte else np.ones(len(self.sizes))
 
     @cached_property
+    def totals(self) -> Floats:
+        """Each content's weight over the whole network."""
+        return np.asarray(
+            np.bincount(self.weights.indices, self.weights.data, self.shape[1]), float
+        )
+
+    @cached_property
     def costs(self) -> Costs:
         by_content = self.weights.tocsc()
         by_content.sum_duplicates()
         return Costs(
-            self.topology.starts,
-            self.topology.peers,
+            self.topology.starts.astype(np.uint32),
+            self.topology.peers.astype(np.uint32),
             self.topology.origin_cost - self.topology.costs,
-            by_content.indptr.astype(np.int64),
-            by_content.indices.astype(np.int64),
+            by_content.indptr.astype(np.uint32),
+            by_content.indices.astype(np.uint32),
             by_content.data * np.repeat(self.units, np.diff(by_content.indptr)),
             ~self.down,
         )

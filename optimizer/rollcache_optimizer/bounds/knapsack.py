@@ -28,18 +28,21 @@ def fill_station(
 ) -> float:
     """Replace the offered pairs' `profits` by the share taken of each, and return the total.
 
+    Pairs with a profit of 0 are passed over, and only locked ones may have less.
     The fetch limit lies inside the capacity, so it is exact to apply it first.
     """
     space, fetchable = rules.capacities[station], rules.fetch_limits[station]
     total, fetched, held = 0.0, 0, len(offered)
     for pair in offered:
+        if profits[pair] == 0:
+            continue
         profit, size = profits[pair], pairs.sizes[pair]
         profits[pair] = pairs.locked[pair]
         if pairs.locked[pair]:
             total += profit
             space -= size
             fetchable -= size * pairs.fetched[pair]
-        elif profit > 0:
+        else:
             held -= not pairs.fetched[pair]
             item = fetched if pairs.fetched[pair] else held
             fetched += pairs.fetched[pair]

@@ -39,7 +39,7 @@ class Relaxation:
         lengths = np.diff(stage.costs.demand_starts)
         self.entries = np.flatnonzero(np.repeat(open_contents, lengths))
         self.costs = stage.costs._replace(
-            demand_starts=starts_of(lengths * open_contents),
+            demand_starts=starts_of(lengths * open_contents).astype(np.uint32),
             clients=stage.costs.clients[self.entries],
             weights=stage.costs.weights[self.entries],
         )
@@ -82,7 +82,8 @@ def _profits(
                 earnings[costs.peers[arc]] += weight * (costs.savings[arc] - toll)
         for pair in range(pairs.starts[content], pairs.starts[content + 1]):
             station = pairs.stations[pair]
-            profits[pair] = earnings[station] * costs.serving[station] - pairs.charges[pair]
+            profit = earnings[station] * costs.serving[station] - pairs.charges[pair]
+            profits[pair] = (profit or 1e-300) if pairs.locked[pair] else max(profit, 0.0)
 
 
 @lean_kernel

@@ -14,9 +14,9 @@ from rollcache_optimizer.solvers.repair import Start
 from rollcache_optimizer.stage import Costs
 
 _MOST_STEPS, _LEAST_STEPS = 300, 40
-_WORK = 5e7  # steps x demand entries
+_WORK = 2e7  # steps x demand entries
 _CLOSE_ENOUGH = 2e-5  # the relative gap at which it stops
-_FLOOR_SHARE = 0.7  # of the prices, on a large stage
+_FLOOR_SHARE = 0.85  # of the prices, on a large stage
 _ROUNDING = 1e-13  # of the cost of empty caches, which the bound is a difference from
 
 

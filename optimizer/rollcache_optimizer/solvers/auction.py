@@ -1,7 +1,7 @@
 """Finds the prices at which the stations are just full: an augmented Lagrangian method.
 
 A station's price rises with its excess even within a sweep over the contents, which breaks the ties
-between like stations. The slope grows from sweep to sweep, and presses the excess to nothing.
+between like stations. That slope grows from sweep to sweep, and presses the excess to nothing.
 """
 
 import time
@@ -14,63 +14,119 @@ from rollcache_optimizer.solvers.bidding import choices_of, chosen_placement, ta
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves
 from rollcache_optimizer.solvers.repair import Start
 
-_SWEEPS = 30
-_FIRST_SLOPE, _LAST_SLOPE = 0.3, 10.0  # in prices per whole capacity of excess
-_BLOCK = 256  # contents per lane between exchanges of the excess
+# One per sweep: by what share a price rises when the excess is a whole capacity.
+_SLOPES = np.concatenate((np.geomspace(0.03, 1, 28), np.geomspace(1.4, 6, 4)))
+_DARING_EVERY = 4  # sweeps
+_HASTE, _MOST_HASTE = 1.5, 10.0  # a price moves faster while the excess keeps its sign
+_BLOCKS = 32  # lanes learn of each other's moves this many times in a sweep
 
 
-def auction(
-    start: Start,
-    placement: Placement,
-    contents: Ints,
-    warm: Floats | None,
-    lanes: Lanes,
-    deadline: float,
-) -> tuple[Placement, Floats, bool]:
-    """A placement that nearly fits, the prices, and whether the deadline cut the search short."""
-    stage = start.stage
-    market, scales = _opening_market(start, placement, warm)
-    limits = np.maximum((stage.capacities, start.fetch_limits), 1)
-    choices = choices_of(stage, placement)
-    scratch = [
-        (Moves.of(stage.shape[0]), np.zeros(stage.shape[0] + 1, np.int64))
-        for _ in range(lanes.count)
-    ]
-    seen = np.zeros((_SWEEPS, stage.shape[0]))
-    last_turns = np.zeros(stage.shape[1], np.int64)
-    least = 1e-9 * scales.mean()
+class Auction:
+    def __init__(
+        self, start: Start, placement: Placement, warm: Floats | None, lanes: Lanes
+    ) -> None:
+        self._start, self._lanes = start, lanes
+        self._market, self._scales = _opening_market(start, placement, warm)
+        self._choices = choices_of(start.stage, placement)
+        self._scratch = [Moves.of(start.stage.shape[0]) for _ in range(lanes.count)]
+        self._work = np.diff(start.stage.costs.demand_starts) + 1
 
-    def bid(block: Ints) -> None:
-        shares = lanes.deal(block)
-        own = [market._replace(excess=market.excess.copy()) for _ in shares]
-        lanes.run(
-            lambda at: take_turns(
-                stage.costs, start.rules, own[at], choices, shares[at], *scratch[at], least
-            )
-        )
-        market.excess[:] += sum(lane.excess - market.excess for lane in own)
+    @property
+    def prices(self) -> Floats:
+        return self._market.prices
 
-    for sweep, slope in enumerate(np.geomspace(_FIRST_SLOPE, _LAST_SLOPE, _SWEEPS)):
-        market.slopes[:] = slope * (market.prices + 0.1 * scales) / limits
-        seen[sweep] = market.prices.sum(axis=0)
-        drift = (
-            np.abs(seen[: sweep + 1] - seen[sweep]).max(axis=1) + 2 * market.slopes[SPACE].mean()
-        )
-        bidders = contents[choices.margins[contents] <= drift[last_turns[contents]]]
-        last_turns[bidders] = sweep
-        size = _BLOCK * lanes.count if lanes.count > 1 else max(len(bidders), 1)
-        for first in range(0, len(bidders), size):
-            if time.perf_counter() > deadline:
-                return chosen_placement(choices, stage.shape), market.prices, True
-            bid(bidders[first : first + size])
-        market.prices[:] = np.maximum(market.prices + market.slopes * market.excess, 0)
-    return chosen_placement(choices, stage.shape), market.prices, False
+    @property
+    def placement(self) -> Placement:
+        """It may not quite fit."""
+        return chosen_placement(self._choices, self._start.stage.shape)
+
+    def near(self, contents: Ints) -> Ints:
+        """Those that have a copy, or nearly bid for one."""
+        margins, counts = self._choices.margins[contents], self._choices.counts[contents]
+        return contents[(counts > 0) | (margins < 0.25 * self.prices.sum(axis=0).mean())]
+
+    def run(self, contents: Ints, misfit: float, deadline: float) -> bool:
+        """Sweep over the contents until less than `misfit` of the space is over or under.
+
+        Returns whether the deadline cut that short.
+        """
+        (prices, slopes, excess), start = self._market, self._start
+        limits = np.maximum((start.stage.capacities, start.fetch_limits), 1)
+        haste, signs = np.ones(limits.shape), np.zeros(limits.shape)
+        past_prices = np.zeros((len(_SLOPES), limits.shape[1]))
+        last_turns = np.zeros(len(contents), np.int64)
+        settled = False
+        for sweep, slope in enumerate(_SLOPES):
+            slopes[:] = slope * (prices + self._scales) / limits
+            past_prices[sweep] = prices.sum(axis=0)
+            daring = settled or (sweep + 1) % _DARING_EVERY == 0
+            bidding = self._may_move(contents, past_prices[: sweep + 1], last_turns, daring)
+            last_turns[bidding] = sweep
+            for block in self._blocks(contents[bidding]):
+                if time.perf_counter() > deadline:
+                    return True
+                self._bid(block, daring)
+
+            haste = np.where(excess * signs > 0, np.minimum(haste * _HASTE, _MOST_HASTE), 1)
+            signs = np.sign(excess)
+            prices[:] = np.maximum(prices + haste * slopes * excess, 0)
+            settled = bool((prices.sum(axis=0) == past_prices[sweep]).all())
+            if (settled and daring) or self._misfit(limits) < misfit:
+                break
+        return False
+
+    def _misfit(self, limits: Ints) -> float:
+        """By value over all stations, but no less than a tenth of the fullest one's excess."""
+        prices, _, excess = self._market
+        by_value = (prices * np.abs(excess)).sum() / max((prices * limits).sum(), 1e-300)
+        return float(max(by_value, 0.1 * (excess / limits).max(), 0))
+
+    def _may_move(
+        self, contents: Ints, past_prices: Floats, last_turns: Ints, daring: bool
+    ) -> Ints:
+        """The positions of those whose margin the prices may have used up since their last turn."""
+        noise = 2 * self._market.slopes[SPACE].mean()
+        falls = past_prices - past_prices[-1]
+        fall, change = _typical(np.maximum(falls, 0)) + noise, _typical(np.abs(falls)) + noise
+        # Without a copy, only a fall can tempt it. A trial starts from a move that loses a little.
+        change += daring * 0.5 * past_prices[-1].max()
+        placed = self._choices.counts[contents] > 0
+        drift = np.where(placed, change[last_turns], fall[last_turns])
+        return np.flatnonzero(self._choices.margins[contents] <= drift)
+
+    def _blocks(self, bidders: Ints) -> list[Ints]:
+        if self._lanes.count == 1 or not len(bidders):
+            return [bidders]
+        work = np.cumsum(self._work[bidders])
+        return np.split(bidders, np.searchsorted(work, np.arange(1, _BLOCKS) * work[-1] / _BLOCKS))
+
+    def _bid(self, block: Ints, daring: bool) -> None:
+        """Each lane expects the others to move as it does, or together they would overshoot."""
+        (prices, slopes, excess), lanes = self._market, self._lanes
+        markets = [
+            Market(prices, slopes * lanes.count, excess / lanes.count) for _ in self._scratch
+        ]
+        costs, rules, shares = self._start.stage.costs, self._start.rules, lanes.deal(block)
+        least = 1e-9 * self._scales.max()
+
+        def turns(lane: int) -> None:
+            mine = markets[lane], self._choices, shares[lane], self._scratch[lane]
+            take_turns(costs, rules, *mine, least, daring)
+
+        lanes.run(turns)
+        excess[:] = sum(market.excess for market in markets)
+
+
+def _typical(changes: Floats) -> Floats:
+    """Per row, the largest change, unless it stands far out among many stations."""
+    typical: Floats = np.minimum(changes.max(axis=1), 2 * changes.mean(axis=1))
+    return typical if changes.shape[1] > 32 else changes.max(axis=1)
 
 
 def _opening_market(
     start: Start, placement: Placement, warm: Floats | None
 ) -> tuple[Market, Floats]:
-    """Also gives each station's scale of prices: what its poorer copies are worth per size."""
+    """Also gives each station's least scale of prices, from its poorer copies and the penalty."""
     victims = start.victims(placement)
     market = Market(*np.zeros((3, 2, len(victims.free))))
     market.excess[SPACE], market.excess[FETCH] = -victims.free, -victims.fetchable
@@ -82,4 +138,5 @@ def _opening_market(
     known = np.isfinite(scales) & (scales > 0)
     scales[~known] = np.median(scales[known]) if known.any() else start.stage.topology.origin_cost
     market.prices[SPACE] = np.where(np.isfinite(lowest), lowest, 0) if warm is None else warm
-    return market, scales
+    penalty = start.stage.add_penalty * start.stage.units[victims.contents].sum()
+    return market, 0.1 * scales + 0.5 * penalty / max(victims.sizes.sum(dtype=np.float64), 1)

@@ -7,12 +7,15 @@ import numpy as np
 from rollcache_optimizer.arrays import Floats, Ints, Placement, columns_of, placement_of, starts_of
 from rollcache_optimizer.compiled import lean_kernel
 from rollcache_optimizer.delivery import find_cover
-from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves, list_moves, mark
+from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves, list_moves, mark, rent
 from rollcache_optimizer.solvers.rules import Rules
 from rollcache_optimizer.stage import Costs, Stage
 
 _ROUNDS = 12  # of moves in one turn
 _BATCH_SHARE = 0.3  # a round also makes the moves that save this share of the best one's saving
+_FEW_COPIES = 6
+_DARING_SHARE = 0.5  # a trial may begin with a move that loses this share of a copy's rent
+_ADD, _DROP, _SWAP, _ANY = 1, 2, 4, 7
 
 
 class Choices(NamedTuple):
@@ -55,90 +58,159 @@ def take_turns(
     choices: Choices,
     contents: Ints,
     moves: Moves,
-    claims: Ints,
     least: float,
-) -> int:
-    """Let each content move until no move saves `least` per size. Returns the number of moves."""
-    made = 0
+    daring: bool,
+) -> None:
+    """Let each content move until no move saves `least` per size.
+
+    If `daring`, one with few copies then tries a copy more or less, with the others rearranged.
+    """
     for content in contents:
         mark(costs, rules, content, moves, True)
+        enough = least * rules.sizes[content]
         for _ in range(_ROUNDS):
-            first = choices.starts[content]
-            holders = choices.holders[first : first + choices.counts[content]]
-            find_cover(costs, content, holders, moves.cover)
-            count = list_moves(costs, rules, market, content, holders, moves)
-            most, best = -np.inf, 0
-            for move in range(count):
-                if moves.savings[move] > most:
-                    most, best = moves.savings[move], move
+            count = _list(costs, rules, market, choices, content, moves)
+            best = _best(moves, count, _ANY)
+            most = moves.savings[best] if best >= 0 else -np.inf
             choices.margins[content] = -most / rules.sizes[content]
-            if most <= least * rules.sizes[content]:
+            if most > enough:
+                _make_batch(costs, rules, market, choices, content, moves, count, best)
+            elif not (
+                daring
+                and 0 < choices.counts[content] <= _FEW_COPIES
+                and _dare(costs, rules, market, choices, content, moves, count, enough)
+            ):
                 break
-            claims[-1] += 1
-            made += _make_if_free(costs, rules, market, choices, content, moves, best, claims)
-            if rules.required[content]:
-                continue
-            for move in range(count):
-                if move != best and moves.savings[move] > most * _BATCH_SHARE:
-                    made += _make_if_free(
-                        costs, rules, market, choices, content, moves, move, claims
-                    )
         mark(costs, rules, content, moves, False)
-    return made
 
 
 @lean_kernel
-def _make_if_free(
+def _list(
+    costs: Costs, rules: Rules, market: Market, choices: Choices, content: int, moves: Moves
+) -> int:
+    first = choices.starts[content]
+    holders = choices.holders[first : first + choices.counts[content]]
+    find_cover(costs, content, holders, moves.cover)
+    return list_moves(costs, rules, market, content, holders, moves)
+
+
+@lean_kernel
+def _best(moves: Moves, count: int, kinds: int) -> int:
+    """The move of these kinds that saves most, or -1."""
+    most, best = -np.inf, -1
+    for move in range(count):
+        kind = _ADD if moves.leaving[move] < 0 else _DROP if moves.entering[move] < 0 else _SWAP
+        if moves.savings[move] > most and kind & kinds:
+            most, best = moves.savings[move], move
+    return best
+
+
+@lean_kernel
+def _dare(
     costs: Costs,
     rules: Rules,
     market: Market,
     choices: Choices,
     content: int,
     moves: Moves,
-    move: int,
-    claims: Ints,
+    count: int,
+    enough: float,
 ) -> bool:
-    """Make the move unless another in this round touched the same clients.
-
-    Moves that touch different clients save at least the sum of their savings.
-    """
-    leaving, entering, cover = moves.leaving[move], moves.entering[move], moves.cover
-    first, count = choices.starts[content], choices.counts[content]
-    if leaving < 0 and first + count == choices.starts[content + 1]:
+    """One copy in the middle and two at the sides are both local optima. This tries the other."""
+    first, copies = choices.starts[content], choices.counts[content]
+    add, drop = _best(moves, count, _ADD), _best(moves, count, _DROP) if copies > 1 else -1
+    move = add if drop < 0 or (add >= 0 and moves.savings[add] > moves.savings[drop]) else drop
+    if move < 0:
         return False
+    station = max(moves.leaving[move], moves.entering[move])
+    total = moves.savings[move]
+    if -total > _DARING_SHARE * rent(rules, market, content, station, moves.held[station], 0):
+        return False
+    for copy in range(copies):
+        moves.saved[copy] = choices.holders[first + copy]
+    while _make(rules, market, choices, content, moves, moves.leaving[move], moves.entering[move]):
+        if total > enough:
+            return True
+        move = _best(moves, _list(costs, rules, market, choices, content, moves), _SWAP)
+        if move < 0 or moves.savings[move] <= enough:
+            break
+        total += moves.savings[move]
+    while choices.counts[content]:
+        _make(rules, market, choices, content, moves, choices.holders[first], np.int64(-1))
+    for copy in range(copies):
+        _make(rules, market, choices, content, moves, np.int64(-1), moves.saved[copy])
+    return False
+
+
+@lean_kernel
+def _make_batch(
+    costs: Costs,
+    rules: Rules,
+    market: Market,
+    choices: Choices,
+    content: int,
+    moves: Moves,
+    count: int,
+    best: int,
+) -> None:
+    """Make the best move, and the good ones that touch other clients: their savings add up."""
+    moves.claims[-1] += 1
+    for turn in range(1 if rules.required[content] else count + 1):
+        move = turn - 1 if turn else best
+        if moves.savings[move] > _BATCH_SHARE * moves.savings[best]:
+            leaving, entering = moves.leaving[move], moves.entering[move]
+            if _claim(costs, moves, leaving, entering):
+                _make(rules, market, choices, content, moves, leaving, entering)
+
+
+@lean_kernel
+def _claim(costs: Costs, moves: Moves, leaving: int, entering: int) -> bool:
+    """Claim a move's stations and clients for this round, unless one is taken."""
+    cover, claims = moves.cover, moves.claims
     for claiming in (False, True):
         for station in (leaving, entering):
             if station < 0:
                 continue
             for arc in range(costs.reach_starts[station], costs.reach_starts[station + 1]):
                 client, saving = costs.peers[arc], costs.savings[arc]
-                near = (
-                    saving >= cover.second[client]
-                    if station == leaving
-                    else saving > cover.best[client]
-                )
-                if client == station or (near and moves.asking[client]):
+                loses = station == leaving and saving >= cover.second[client]
+                if client == station or (
+                    moves.asking[client] and (loses or saving > cover.best[client])
+                ):
                     if claiming:
                         claims[client] = claims[-1]
                     elif claims[client] == claims[-1]:
                         return False
-    if leaving >= 0:
-        slot = first
-        while choices.holders[slot] != leaving:
-            slot += 1
-        count -= 1
-        choices.holders[slot] = choices.holders[first + count]
-        _occupy(market, leaving, moves.held[leaving], -rules.sizes[content])
-    if entering >= 0:
-        choices.holders[first + count] = entering
-        count += 1
-        _occupy(market, entering, moves.held[entering], rules.sizes[content])
-    choices.counts[content] = count
     return True
 
 
 @lean_kernel
-def _occupy(market: Market, station: int, held: bool, size: int) -> None:
-    market.excess[SPACE, station] += size
-    if not held:
-        market.excess[FETCH, station] += size
+def _make(
+    rules: Rules,
+    market: Market,
+    choices: Choices,
+    content: int,
+    moves: Moves,
+    leaving: int,
+    entering: int,
+) -> bool:
+    """False if the content has no room for another holder."""
+    first, size = choices.starts[content], rules.sizes[content]
+    end = first + choices.counts[content]
+    if leaving >= 0:
+        slot = first
+        while choices.holders[slot] != leaving:
+            slot += 1
+        end -= 1
+        choices.holders[slot] = choices.holders[end]
+        market.excess[SPACE, leaving] -= size
+        market.excess[FETCH, leaving] -= size * (not moves.held[leaving])
+    if entering >= 0:
+        if end == choices.starts[content + 1]:
+            return False
+        choices.holders[end] = entering
+        end += 1
+        market.excess[SPACE, entering] += size
+        market.excess[FETCH, entering] += size * (not moves.held[entering])
+    choices.counts[content] = end - first
+    return True

@@ -44,7 +44,7 @@ def greedy(
 
 def heaviest_contents(stage: Stage, limit: int | None) -> Ints:
     """The contents that could be placed, by their weight over the whole network."""
-    totals: Floats = np.bincount(stage.weights.indices, stage.weights.data, stage.shape[1])  # type: ignore[assignment]
+    totals = stage.totals
     capacities = stage.capacities[~stage.down]
     placeable = (totals > 0) & ~stage.banned & (stage.sizes <= capacities.max(initial=0))
     ranked = np.flatnonzero(placeable)

@@ -36,13 +36,15 @@ class Moves(NamedTuple):
     extras: Tally
     first_served: Ints  # per holder, the head of a linked list of demand entries
     next_served: Ints  # per client
+    claims: Ints  # per client, the last round in which a move touched it. Then the round itself.
+    saved: Ints  # the holders before a trial
 
     @classmethod
     def of(cls, stations: int) -> "Moves":
-        leaving, entering, first_served, next_served = np.zeros((4, stations + 1), np.int64)
+        leaving, entering, *lists = np.zeros((6, 2 * stations + 1), np.int64)
         held, locked, holding, asking = np.zeros((4, stations), bool)
         tallies = Cover.of(stations), Tally.of(stations), Tally.of(stations)
-        savings = np.zeros(stations + 1)
+        savings = np.zeros(2 * stations + 1)
         return cls(
             savings,
             leaving,
@@ -52,8 +54,7 @@ class Moves(NamedTuple):
             holding,
             asking,
             *tallies,
-            first_served,
-            next_served,
+            *lists,
         )
 
 
@@ -96,7 +97,7 @@ def _entry_cost(rules: Rules, market: Market, content: int, station: int, moves:
 def list_moves(
     costs: Costs, rules: Rules, market: Market, content: int, holders: Ints, moves: Moves
 ) -> int:
-    """Each station's add, and each holder's best drop or swap, whether they save or not.
+    """Each station's add, and each holder's drop and best swap, whether they save or not.
 
     `moves.cover` must be the content's. Returns the number of moves.
     """
@@ -111,9 +112,7 @@ def list_moves(
     for position in range(touched):
         station = gains.touched[position]
         saving = gains.sums[station] - _entry_cost(rules, market, content, station, moves)
-        if saving > -np.inf:
-            moves.savings[count], moves.leaving[count], moves.entering[count] = saving, -1, station
-            count += 1
+        count = _append(moves, count, saving, -1, station)
 
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
         client = costs.clients[entry]
@@ -122,15 +121,14 @@ def list_moves(
             moves.next_served[client] = moves.first_served[server]
             moves.first_served[server] = entry
     for holder in holders:
-        if not (moves.locked[holder] or rules.frozen[holder]):
-            may_drop = serving > 1 or not rules.required[content]
-            saving, station = _best_successor(
-                costs, rules, market, content, holder, may_drop, moves
-            )
-            saving += rent(rules, market, content, holder, moves.held[holder], -1)
-            moves.savings[count] = saving - moves.cover.losses[holder]
-            moves.leaving[count], moves.entering[count] = holder, station
-            count += 1
+        if moves.locked[holder] or rules.frozen[holder]:
+            continue
+        drop = rent(rules, market, content, holder, moves.held[holder], -1)
+        drop -= moves.cover.losses[holder]
+        if serving > 1 or not rules.required[content]:
+            count = _append(moves, count, drop, holder, -1)
+        saving, station = _best_successor(costs, rules, market, content, holder, moves)
+        count = _append(moves, count, drop + saving, holder, station)
 
     tally_clear(gains, touched)
     for holder in holders:
@@ -139,16 +137,16 @@ def list_moves(
 
 
 @lean_kernel
+def _append(moves: Moves, count: int, saving: float, leaving: int, entering: int) -> int:
+    moves.savings[count], moves.leaving[count], moves.entering[count] = saving, leaving, entering
+    return count + int(saving > -np.inf)
+
+
+@lean_kernel
 def _best_successor(
-    costs: Costs,
-    rules: Rules,
-    market: Market,
-    content: int,
-    holder: int,
-    may_drop: bool,
-    moves: Moves,
+    costs: Costs, rules: Rules, market: Market, content: int, holder: int, moves: Moves
 ) -> tuple[float, int]:
-    """The add that saves most once the holder has dropped its copy, if one saves anything."""
+    """The add that saves most once the holder has dropped its copy, among those that take over."""
     cover, extras, touched = moves.cover, moves.extras, 0
     entry = moves.first_served[holder]
     while entry >= 0:
@@ -160,7 +158,7 @@ def _best_successor(
             extra = weight * (min(costs.savings[arc], best) - second)
             touched = tally_add(extras, touched, costs.peers[arc], extra)
         entry = moves.next_served[client]
-    most, successor = 0.0 if may_drop else -np.inf, -1
+    most, successor = -np.inf, -1
     for position in range(touched):
         station = extras.touched[position]
         saving = moves.gains.sums[station] + extras.sums[station]

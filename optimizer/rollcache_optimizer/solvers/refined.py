@@ -2,20 +2,24 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, Placement, copies_of
+from rollcache_optimizer.arrays import Floats, Ints, Placement, among
 from rollcache_optimizer.bounds.volume import lower_bound
-from rollcache_optimizer.lanes import lanes_for
+from rollcache_optimizer.lanes import Lanes, lanes_for
 from rollcache_optimizer.objective import objective
-from rollcache_optimizer.solvers.auction import auction
+from rollcache_optimizer.solvers.auction import Auction
 from rollcache_optimizer.solvers.greedy import heaviest_contents, replace_in_order
 from rollcache_optimizer.solvers.moves import SPACE
 from rollcache_optimizer.solvers.repair import repair, trimmed
 from rollcache_optimizer.stage import Solution, Stage
 
 _POLISH_PASSES = 3
+# A large stage starts from the prices of a sample, and stops once its stations are nearly full.
+_SAMPLE = 8
+_MISFIT = 0.01
 
 
 def refined(
@@ -41,13 +45,18 @@ def refined(
     cost = objective(stage, placement)
     contents = _contenders(stage, placement)
     with lanes_for(stage, threads) as lanes:
-        found, prices, timed_out = auction(
-            start, placement, contents, space_prices, lanes, deadline
-        )
-        found = trimmed(start, found)
+        large = lanes.count > 1
+        if space_prices is None and large:
+            space_prices = _sampled_prices(stage, contents, lanes, deadline)
+        auction = Auction(start, placement, space_prices, lanes)
+        timed_out = auction.run(contents, _MISFIT if large else 0, deadline)
+        found, prices = trimmed(start, auction.placement), auction.prices
+        contents = auction.near(contents) if large else contents
         for _ in range(_POLISH_PASSES):
-            found, cut = replace_in_order(start, found, contents, deadline)
+            before, (found, cut) = found, replace_in_order(start, found, contents, deadline)
             timed_out |= cut
+            if among(found, before).all():
+                break
         if start.allows(found) and (found_cost := objective(stage, found)) < cost:
             placement, cost = found, found_cost
         seconds = time.perf_counter() - began
@@ -55,10 +64,32 @@ def refined(
     return Solution(placement, cost, seconds, bound, timed_out, prices[SPACE])
 
 
+def _sampled_prices(stage: Stage, contents: Ints, lanes: Lanes, deadline: float) -> Floats:
+    """The prices of a stage with every eighth content and an eighth of the space."""
+    sample = np.sort(contents[_SAMPLE // 2 :: _SAMPLE])
+    sampled = replace(
+        stage,
+        weights=stage.weights[:, sample],
+        capacities=-(-stage.capacities // _SAMPLE),
+        fetch_limits=-(-stage.fetch_limits // _SAMPLE),
+        held=stage.held[:, sample],
+        pinned=stage.pinned[:, sample],
+        sizes=stage.sizes[sample],
+        banned=stage.banned[sample],
+        required=stage.required[sample],
+    )
+    start = repair(sampled)
+    placement, _ = replace_in_order(
+        start, start.placement, heaviest_contents(sampled, None), deadline
+    )
+    auction = Auction(start, placement, None, lanes)
+    auction.run(_contenders(sampled, placement), 5 * _MISFIT, deadline)
+    return auction.prices[SPACE]
+
+
 def _contenders(stage: Stage, placement: Placement) -> Ints:
-    """The contents that are wanted, heaviest first, then those that only take up space."""
-    wanted = heaviest_contents(stage, stage.shape[1])
-    idle = np.zeros(stage.shape[1], bool)
-    idle[copies_of(placement)[1]] = True
-    idle[wanted] = False
-    return np.concatenate((wanted, np.flatnonzero(idle)))
+    """The contents that have a copy or might pay for one, heaviest first."""
+    placed = np.diff((placement + stage.held).indptr) > 0
+    pays = stage.totals * stage.topology.origin_cost > stage.add_penalty
+    contents = np.flatnonzero((placed | pays) & ~stage.banned)
+    return contents[np.argsort(-stage.totals[contents], kind="stable")]
