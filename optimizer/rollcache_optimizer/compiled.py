@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba's cache misses a change to a kernel that another file calls, so the cached names carry a
 # checksum of every file that defines kernels or their arguments.
@@ -16,19 +18,23 @@ _CHECKSUM = zlib.crc32(b"".join(s for s in _SOURCES if b"kernel\n" in s or b"(Na
 
 
 def kernel(function: _Function) -> _Function:
-    return _compile(function)
+    """For Python to call. It makes and returns no array, which spares it reference counting."""
+    return _entry_point(function, _nrt=False)
 
 
-def lean_kernel(function: _Function) -> _Function:
-    """For a kernel that makes and returns no array. It is spared the reference counting."""
-    return _compile(function, _nrt=False)
+def allocating_kernel(function: _Function) -> _Function:
+    return _entry_point(function)
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
+def inner_kernel(function: _Function) -> _Function:
+    """Compiled only into the kernels that call it, which is quicker. From Python it runs as is."""
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def _entry_point(function: _Function, **options: Any) -> _Function:
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process instead.
-        compiled = numba.njit(**options)(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     return cast(_Function, compiled)

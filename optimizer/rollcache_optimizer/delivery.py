@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Indices, Ints
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import inner_kernel
 from rollcache_optimizer.stage import Costs
 
 
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
         return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations, np.uint32))
 
 
-@lean_kernel
+@inner_kernel
 def tally_add(tally: Tally, count: int, station: int, amount: float) -> int:
     """Takes and returns the number of stations touched."""
     tally.sums[station] += amount
@@ -46,14 +46,14 @@ def tally_add(tally: Tally, count: int, station: int, amount: float) -> int:
     return count + 1
 
 
-@lean_kernel
+@inner_kernel
 def tally_clear(tally: Tally, count: int) -> None:
     for position in range(count):
         tally.sums[tally.touched[position]] = 0.0
         tally.seen[tally.touched[position]] = False
 
 
-@lean_kernel
+@inner_kernel
 def find_cover(costs: Costs, content: int, holders: Ints, cover: Cover) -> None:
     """Afterwards the cover is valid at the content's clients, and its losses at the holders."""
     first, last = costs.demand_starts[content], costs.demand_starts[content + 1]
@@ -78,7 +78,7 @@ def find_cover(costs: Costs, content: int, holders: Ints, cover: Cover) -> None:
             cover.losses[cover.server[client]] += loss
 
 
-@lean_kernel
+@inner_kernel
 def tally_gains(costs: Costs, content: int, cover: Cover, gains: Tally) -> int:
     """What delivery would cost less with one more copy, at each station where that is anything."""
     count = 0

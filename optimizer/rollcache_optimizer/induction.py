@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from rollcache_optimizer.arrays import Floats, Ints, Placement, placement_of
-from rollcache_optimizer.compiled import kernel
+from rollcache_optimizer.compiled import allocating_kernel
 from rollcache_optimizer.stage import Costs, Stage
 
 MAX_STATES = 1_000_000
@@ -121,7 +121,7 @@ def _along(values: Floats, axis: int) -> Floats:
     return values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
 
 
-@kernel
+@allocating_kernel
 def _min_plus(
     values: Floats, members: Ints, without: Ints, adds: Floats, evictions: Floats
 ) -> None:
@@ -145,13 +145,13 @@ def _min_plus(
                     _relax(table[holding], table[without[holding, slot]], price)
 
 
-@kernel
+@allocating_kernel
 def _relax(start: Floats, target: Floats, price: float) -> None:
     for rest in range(len(start)):
         start[rest] = min(start[rest], target[rest] + price)
 
 
-@kernel
+@allocating_kernel
 def _saved(costs: Costs, savings: Floats, members: Ints, counts: Ints) -> Floats:
     """What each state saves against the origin, with the last axis changing fastest."""
     saved = np.zeros(counts.prod())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints, Placement, among, columns_of, copies_of
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.stage import Costs, Stage
 
@@ -28,7 +28,7 @@ def _deliver(stage: Stage, placement: Placement) -> tuple[float, Floats]:
     return _delivery(stage.costs, origin_cost, *columns_of(placement), cover, losses), losses
 
 
-@lean_kernel
+@kernel
 def _delivery(
     costs: Costs, origin_cost: float, starts: Ints, holders: Ints, cover: Cover, losses: Floats
 ) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints
 from rollcache_optimizer.bounds.pairs import Pairs
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import inner_kernel
 from rollcache_optimizer.solvers.rules import Rules
 
 
@@ -22,7 +22,7 @@ class Items(NamedTuple):
         return cls(np.zeros(count, np.int64), np.zeros(count), np.zeros(count, np.int64))
 
 
-@lean_kernel
+@inner_kernel
 def fill_station(
     rules: Rules, pairs: Pairs, offered: Ints, station: int, profits: Floats, items: Items
 ) -> float:
@@ -57,7 +57,7 @@ def fill_station(
     return total
 
 
-@lean_kernel
+@inner_kernel
 def keep_best(items: Items, count: int, space: int) -> int:
     """Quickselect: move the items of the best rates that fill `space` to the front.
 
@@ -87,7 +87,7 @@ def keep_best(items: Items, count: int, space: int) -> int:
     return low
 
 
-@lean_kernel
+@inner_kernel
 def _swap(items: Items, one: int, other: int) -> None:
     items.pairs[one], items.pairs[other] = items.pairs[other], items.pairs[one]
     items.rates[one], items.rates[other] = items.rates[other], items.rates[one]

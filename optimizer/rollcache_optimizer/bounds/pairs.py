@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints, starts_of
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import inner_kernel, kernel
 from rollcache_optimizer.delivery import find_cover, tally_add, tally_clear, tally_gains
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Moves, mark
@@ -46,7 +46,7 @@ def pairs_of(start: Start, prices: Floats, floors: Floats, lanes: Lanes) -> Pair
     return scan(starts_of(counts))
 
 
-@lean_kernel
+@kernel
 def _scan(
     costs: Costs,
     rules: Rules,
@@ -88,7 +88,7 @@ def _scan(
         mark(costs, rules, content, moves, False)
 
 
-@lean_kernel
+@inner_kernel
 def _tally_lone_gains(costs: Costs, rules: Rules, content: int, moves: Moves) -> int:
     """What a first copy saves, at every station that could have a reason to hold one."""
     find_cover(costs, content, moves.leaving[:0], moves.cover)
@@ -102,7 +102,7 @@ def _tally_lone_gains(costs: Costs, rules: Rules, content: int, moves: Moves) ->
     return touched
 
 
-@lean_kernel
+@inner_kernel
 def _charge(rules: Rules, prices: Floats, content: int, station: int, held: bool) -> float:
     """Infinite where the copy cannot be."""
     size = rules.sizes[content]

@@ -9,7 +9,7 @@ import numpy as np
 from rollcache_optimizer.arrays import Floats, Ints, copies_of, starts_of
 from rollcache_optimizer.bounds.knapsack import Items, fill_station
 from rollcache_optimizer.bounds.pairs import Pairs, pairs_of
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.moves import FETCH, SPACE
 from rollcache_optimizer.solvers.repair import Start
@@ -67,7 +67,7 @@ class Relaxation:
         return float(self._constant - (costs.weights * tolls).sum() - self._totals.sum())
 
 
-@lean_kernel
+@kernel
 def _profits(
     costs: Costs, pairs: Pairs, contents: Ints, tolls: Floats, earnings: Floats, profits: Floats
 ) -> None:
@@ -86,7 +86,7 @@ def _profits(
             profits[pair] = (profit or 1e-300) if pairs.locked[pair] else max(profit, 0.0)
 
 
-@lean_kernel
+@kernel
 def _fill(
     rules: Rules,
     pairs: Pairs,
@@ -102,7 +102,7 @@ def _fill(
         totals[station] = fill_station(rules, pairs, offered, station, profits, items)
 
 
-@lean_kernel
+@kernel
 def _servings(
     costs: Costs,
     pairs: Pairs,

@@ -6,7 +6,7 @@ import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints, Placement, among, columns_of, copies_of
 from rollcache_optimizer.bounds.relaxation import Relaxation
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.moves import FETCH, SPACE
@@ -67,7 +67,7 @@ def _tolls_that_support(start: Start, costs: Costs, placement: Placement, prices
     return tolls
 
 
-@lean_kernel
+@kernel
 def _share_rents(
     costs: Costs,
     starts: Ints,
@@ -89,7 +89,7 @@ def _share_rents(
                 tolls[entry] = max(best - share * (best - cover.second[client]), 0.0)
 
 
-@lean_kernel
+@kernel
 def _advance(
     tolls: Floats,
     direction: Floats,
@@ -105,7 +105,7 @@ def _advance(
         trial[entry] = min(max(tolls[entry] + change, 0.0), ceiling)
 
 
-@lean_kernel
+@kernel
 def _blend(
     tolls: Floats, servings: Floats, sizes: Floats, share: float, direction: Floats
 ) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints, Placement, columns_of, placement_of, starts_of
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import inner_kernel, kernel
 from rollcache_optimizer.delivery import find_cover
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves, list_moves, mark, rent
 from rollcache_optimizer.solvers.rules import Rules
@@ -50,7 +50,7 @@ def _slots(choices: Choices) -> Ints:
     return np.repeat(shifts, choices.counts) + np.arange(choices.counts.sum())
 
 
-@lean_kernel
+@kernel
 def take_turns(
     costs: Costs,
     rules: Rules,
@@ -84,7 +84,7 @@ def take_turns(
         mark(costs, rules, content, moves, False)
 
 
-@lean_kernel
+@inner_kernel
 def _list(
     costs: Costs, rules: Rules, market: Market, choices: Choices, content: int, moves: Moves
 ) -> int:
@@ -94,7 +94,7 @@ def _list(
     return list_moves(costs, rules, market, content, holders, moves)
 
 
-@lean_kernel
+@inner_kernel
 def _best(moves: Moves, count: int, kinds: int) -> int:
     """The move of these kinds that saves most, or -1."""
     most, best = -np.inf, -1
@@ -105,7 +105,7 @@ def _best(moves: Moves, count: int, kinds: int) -> int:
     return best
 
 
-@lean_kernel
+@inner_kernel
 def _dare(
     costs: Costs,
     rules: Rules,
@@ -142,7 +142,7 @@ def _dare(
     return False
 
 
-@lean_kernel
+@inner_kernel
 def _make_batch(
     costs: Costs,
     rules: Rules,
@@ -163,7 +163,7 @@ def _make_batch(
                 _make(rules, market, choices, content, moves, leaving, entering)
 
 
-@lean_kernel
+@inner_kernel
 def _claim(costs: Costs, moves: Moves, leaving: int, entering: int) -> bool:
     """Claim a move's stations and clients for this round, unless one is taken."""
     cover, claims = moves.cover, moves.claims
@@ -184,7 +184,7 @@ def _claim(costs: Costs, moves: Moves, leaving: int, entering: int) -> bool:
     return True
 
 
-@lean_kernel
+@inner_kernel
 def _make(
     rules: Rules,
     market: Market,

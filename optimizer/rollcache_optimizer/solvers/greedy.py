@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement
-from rollcache_optimizer.compiled import kernel, lean_kernel
+from rollcache_optimizer.arrays import Bools, Ints, Placement
+from rollcache_optimizer.compiled import allocating_kernel, inner_kernel, kernel
 from rollcache_optimizer.delivery import Tally, tally_gains
 from rollcache_optimizer.objective import objective
 from rollcache_optimizer.solvers.repair import Start, repair
@@ -69,7 +69,7 @@ def replace_in_order(
     return placement_after(victims), False
 
 
-@lean_kernel
+@kernel
 def _fit_in_order(sizes: Ints, space: float, fits: Bools) -> None:
     for position in range(len(sizes)):
         if sizes[position] <= space:
@@ -77,7 +77,7 @@ def _fit_in_order(sizes: Ints, space: float, fits: Bools) -> None:
             space -= sizes[position]
 
 
-@kernel
+@allocating_kernel
 def _replace(costs: Costs, rules: Rules, victims: Victims, gains: Tally, contents: Ints) -> None:
     for content in contents:
         size = rules.sizes[content]
@@ -99,7 +99,7 @@ def _replace(costs: Costs, rules: Rules, victims: Victims, gains: Tally, content
             reprice(costs, victims, content)
 
 
-@lean_kernel
+@inner_kernel
 def _promising(costs: Costs, rules: Rules, victims: Victims, gains: Tally, content: int) -> int:
     """Keep in the tally the stations where a copy may pay, each with its gain less the penalty."""
     cover_content(costs, victims, content)

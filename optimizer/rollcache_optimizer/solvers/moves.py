@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints
-from rollcache_optimizer.compiled import lean_kernel
+from rollcache_optimizer.compiled import inner_kernel
 from rollcache_optimizer.delivery import Cover, Tally, tally_add, tally_clear, tally_gains
 from rollcache_optimizer.solvers.rules import Rules
 from rollcache_optimizer.stage import Costs
@@ -58,7 +58,7 @@ class Moves(NamedTuple):
         )
 
 
-@lean_kernel
+@inner_kernel
 def mark(costs: Costs, rules: Rules, content: int, moves: Moves, value: bool) -> None:
     """Flag the content's stations before its moves are listed, or clear them afterwards."""
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
@@ -69,7 +69,7 @@ def mark(costs: Costs, rules: Rules, content: int, moves: Moves, value: bool) ->
         moves.locked[rules.locked_stations[copy]] = value
 
 
-@lean_kernel
+@inner_kernel
 def rent(rules: Rules, market: Market, content: int, station: int, held: bool, sign: int) -> float:
     """What a copy costs in penalties and prices, as it enters (sign 1) or leaves (-1)."""
     size = rules.sizes[content]
@@ -83,7 +83,7 @@ def rent(rules: Rules, market: Market, content: int, station: int, held: bool, s
     return float(cost + rules.add_penalties[content])
 
 
-@lean_kernel
+@inner_kernel
 def _entry_cost(rules: Rules, market: Market, content: int, station: int, moves: Moves) -> float:
     size, held = rules.sizes[content], moves.held[station]
     if rules.frozen[station] or moves.holding[station] or size > rules.capacities[station]:
@@ -93,7 +93,7 @@ def _entry_cost(rules: Rules, market: Market, content: int, station: int, moves:
     return rent(rules, market, content, station, held, 1)
 
 
-@lean_kernel
+@inner_kernel
 def list_moves(
     costs: Costs, rules: Rules, market: Market, content: int, holders: Ints, moves: Moves
 ) -> int:
@@ -136,13 +136,13 @@ def list_moves(
     return count
 
 
-@lean_kernel
+@inner_kernel
 def _append(moves: Moves, count: int, saving: float, leaving: int, entering: int) -> int:
     moves.savings[count], moves.leaving[count], moves.entering[count] = saving, leaving, entering
     return count + int(saving > -np.inf)
 
 
-@lean_kernel
+@inner_kernel
 def _best_successor(
     costs: Costs, rules: Rules, market: Market, content: int, holder: int, moves: Moves
 ) -> tuple[float, int]:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints
-from rollcache_optimizer.compiled import kernel
+from rollcache_optimizer.compiled import allocating_kernel
 
 # The problem is NP-hard. Past this many steps the best set so far stands.
 _STEPS = 2000
 
 
-@kernel
+@allocating_kernel
 def cheapest_room(
     prices: Floats, sizes: Ints, queue: Ints, needed: int, limit: float
 ) -> tuple[float, Ints]:

@@ -15,7 +15,7 @@ from rollcache_optimizer.arrays import (
     placement_of,
     starts_of,
 )
-from rollcache_optimizer.compiled import kernel, lean_kernel
+from rollcache_optimizer.compiled import allocating_kernel, inner_kernel, kernel
 from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.solvers.room import cheapest_room
@@ -92,7 +92,7 @@ def evict_excess(costs: Costs, victims: Victims) -> None:
         evict(costs, victims, price_of_room(victims, station, 0, np.inf)[1])
 
 
-@lean_kernel
+@inner_kernel
 def cover_content(costs: Costs, victims: Victims, content: int) -> int:
     """Fill `victims.cover` and `victims.holders`. Returns the number of holders."""
     count = 0
@@ -107,7 +107,7 @@ def cover_content(costs: Costs, victims: Victims, content: int) -> int:
     return count
 
 
-@lean_kernel
+@inner_kernel
 def reprice(costs: Costs, victims: Victims, content: int) -> None:
     """Price a content's copies again, after it gained or lost one."""
     serving = 0
@@ -124,7 +124,7 @@ def reprice(costs: Costs, victims: Victims, content: int) -> None:
             victims.unsorted[station] = True
 
 
-@lean_kernel
+@inner_kernel
 def lowest_rate(victims: Victims, station: int) -> float:
     """Sort the station's queue, and return the least price per size in it."""
     queue, first, last = (
@@ -151,7 +151,7 @@ def lowest_rate(victims: Victims, station: int) -> float:
     return float(victims.prices[queue[first]] / victims.sizes[queue[first]])
 
 
-@kernel
+@allocating_kernel
 def price_of_room(victims: Victims, station: int, size: int, limit: float) -> tuple[float, Ints]:
     """The cheapest evictions that leave `size` free. Infinite, and none, unless below `limit`."""
     needed = size - victims.free[station]
@@ -165,7 +165,7 @@ def price_of_room(victims: Victims, station: int, size: int, limit: float) -> tu
     return cheapest_room(victims.prices, victims.sizes, queue, needed, limit)
 
 
-@lean_kernel
+@kernel
 def evict(costs: Costs, victims: Victims, copies: Ints) -> None:
     for copy in copies:
         victims.kept[copy] = False
