@@ -28,7 +28,7 @@ def allocating_kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """Compiled only into the kernels that call it, which is quicker. From Python it runs as is."""
-    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def _entry_point(function: _Function, **options: Any) -> _Function:

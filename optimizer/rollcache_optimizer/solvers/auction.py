@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, Placement
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.bidding import choices_of, chosen_placement, take_turns
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves
@@ -43,7 +43,8 @@ class Auction:
     def near(self, contents: Ints) -> Ints:
         """Those that have a copy, or nearly bid for one."""
         margins, counts = self._choices.margins[contents], self._choices.counts[contents]
-        return contents[(counts > 0) | (margins < 0.25 * self.prices.sum(axis=0).mean())]
+        near: Bools = (counts > 0) | (margins < 0.25 * self.prices.sum(axis=0).mean())
+        return contents[near]
 
     def run(self, contents: Ints, misfit: float, deadline: float) -> bool:
         """Sweep over the contents until less than `misfit` of the space is over or under.

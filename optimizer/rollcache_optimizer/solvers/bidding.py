@@ -136,9 +136,9 @@ def _dare(
             break
         total += moves.savings[move]
     while choices.counts[content]:
-        _make(rules, market, choices, content, moves, choices.holders[first], np.int64(-1))
+        _make(rules, market, choices, content, moves, choices.holders[first], -1)
     for copy in range(copies):
-        _make(rules, market, choices, content, moves, np.int64(-1), moves.saved[copy])
+        _make(rules, market, choices, content, moves, -1, moves.saved[copy])
     return False
 
 

@@ -84,7 +84,7 @@ def _sampled_prices(stage: Stage, contents: Ints, lanes: Lanes, deadline: float)
     )
     auction = Auction(start, placement, None, lanes)
     auction.run(_contenders(sampled, placement), 5 * _MISFIT, deadline)
-    return auction.prices[SPACE]
+    return np.asarray(auction.prices[SPACE])
 
 
 def _contenders(stage: Stage, placement: Placement) -> Ints:
