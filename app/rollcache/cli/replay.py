@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def replay(
     scenario: Annotated[
-        str | None, Option(metavar="NAME", help="One of the paper's: ins-1.1 to ins-7.4.")
+        str | None, Option(metavar="NAME", help="fast, or the paper's ins-1.1 to ins-7.4.")
     ] = None,
     trace: Annotated[
         Path | None,

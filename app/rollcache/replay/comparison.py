@@ -106,7 +106,7 @@ def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0
 
 def unlisted_schemes(workload: Workload, schemes: Mapping[str, Scheme]) -> list[str]:
     """What `compare` plays unasked, because a scenario always has a proportional cost."""
-    return [name for name in ("lb", "offline") if workload.catalogue and name not in schemes]
+    return [name for name in ("lb", "offline") if workload.drawn and name not in schemes]
 
 
 def warm_up_periods(workload: Workload, hours: float) -> int:

@@ -1,8 +1,8 @@
 """`--set NAME=VALUE`: a scenario with some of its parameters replaced."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Annotated, Any, Literal
+from dataclasses import fields, replace
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
@@ -10,9 +10,12 @@ from rollcache.documents.fields import MAX_STATIONS, quoted
 from rollcache.documents.network import ArSettings, Capacity, Price
 from rollcache.problems import InputError
 from rollcache.replay.scenarios import Scenario
+from rollcache.replay.shot_noise import ShotNoise
 
 MAX_COUNTS = 50_000_000  # stations x contents x stages, which a run keeps in memory
+MAX_DRAWS = 20_000_000  # requests and stories of `fast`, likewise
 
+_Model = TypeVar("_Model", bound=Scenario | ShotNoise)
 _Positive = Annotated[int, Field(ge=1)]
 _PARAMETERS: Mapping[str, Any] = {
     "rows": _Positive,
@@ -35,31 +38,54 @@ _PARAMETERS: Mapping[str, Any] = {
     "level": Annotated[float, Field(ge=1e-6, le=1e6)],
     "announce_ahead": Annotated[int, Field(ge=0, le=8760)],
     "feature_noise": Annotated[float, Field(ge=0, le=10)],
+    "hours": Annotated[int, Field(ge=1, le=8760)],
+    "requests_per_hour": Annotated[float, Field(gt=0, le=MAX_DRAWS)],
+    "stories_per_hour": Annotated[float, Field(ge=1, le=100_000)],
+    "volume_tail": Annotated[float, Field(ge=0.1, le=100)],
+    "lifetime_minutes": Annotated[float, Field(gt=0, le=1e6)],
+    "lifetime_spread": Annotated[float, Field(ge=0, le=10)],
+    "daily_swing": Annotated[float, Field(ge=0, le=1)],
+    "background": Annotated[float, Field(ge=0, le=1)],
+    "station_skew": Annotated[float, Field(ge=0, le=10)],
 }
 
 
-def overridden(scenario: Scenario, settings: Iterable[str]) -> Scenario:
+def overridden(scenario: _Model, settings: Iterable[str]) -> _Model:
     """Each setting is NAME=VALUE. Of two with one name, the later wins."""
-    scenario = replace(scenario, **dict(map(_parsed, settings)))
+    names = [field.name for field in fields(scenario)]
+    changes = dict(_parsed(setting, names) for setting in settings)
+    changed = cast(_Model, replace(scenario, **changes))
+    _check_size(changed)
+    return changed
+
+
+def _check_size(scenario: Scenario | ShotNoise) -> None:
     stations = scenario.rows * scenario.columns
     if stations > MAX_STATIONS:
         raise InputError(
             f"--set: rows x columns is {stations:,}, and the limit is {MAX_STATIONS:,}"
         )
+    if isinstance(scenario, ShotNoise):
+        draws = (scenario.requests_per_hour + scenario.stories_per_hour) * scenario.span_hours
+        if draws > MAX_DRAWS:
+            raise InputError(
+                f"--set: that draws {draws:,.0f} requests and stories, "
+                f"and the limit is {MAX_DRAWS:,}"
+            )
+        return
     contents = scenario.contents + scenario.new_contents * (scenario.stages - 1)
     if (counts := stations * contents * scenario.stages) > MAX_COUNTS:
         raise InputError(
             f"--set: stations x contents x stages is {counts:,}, and the limit is {MAX_COUNTS:,}"
         )
-    return scenario
 
 
-def _parsed(setting: str) -> tuple[str, Any]:
+def _parsed(setting: str, names: list[str]) -> tuple[str, Any]:
     name, equals, text = setting.partition("=")
     if not equals:
         raise InputError(f"--set takes NAME=VALUE, not {quoted(setting)}")
-    if name not in _PARAMETERS:
-        choices = ", ".join(_PARAMETERS)
+    if name not in names:
+        choices = ", ".join(names)
         raise InputError(f"--set: no parameter is {quoted(name)}: choose from {choices}")
     try:
         return name, TypeAdapter(_PARAMETERS[name]).validate_python(text)

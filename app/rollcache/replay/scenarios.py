@@ -8,8 +8,10 @@ import numpy as np
 
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import quoted
-from rollcache.documents.network import ArSettings, Link, Network, Policy, Station, UpdatePenalty
+from rollcache.documents.network import ArSettings, Network, Policy, Station, UpdatePenalty
 from rollcache.problems import InputError
+from rollcache.replay.grid import grid_links, padded_ids
+from rollcache.replay.shot_noise import ShotNoise
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Catalogue, Workload
 from rollcache_optimizer.arrays import Floats, Ints
@@ -42,12 +44,10 @@ class Scenario:
     feature_noise: float = 0.2  # the deviation of log(its feature / its popularity)
 
     def network(self) -> Network:
-        ids = _ids("s", self.rows * self.columns)
-        across = [(at, at + 1) for at in range(len(ids)) if (at + 1) % self.columns]
-        down = [(at, at + self.columns) for at in range(len(ids) - self.columns)]
+        ids = padded_ids("s", self.rows * self.columns)
         return Network(
             stations=[Station(id=station, capacity=self.capacity) for station in ids],
-            links=[Link(between=[ids[a], ids[b]], cost=self.hop_cost) for a, b in across + down],
+            links=grid_links(ids, self.columns, self.hop_cost),
             origin_cost=self.origin_cost,
             update_penalty=UpdatePenalty(add=self.penalty, evict=self.penalty),
             policy=Policy(timing=self.timing, ar=ArSettings(weights=list(self.ar_weights))),
@@ -68,7 +68,7 @@ class Scenario:
         stages, contents = np.nonzero(np.arange(self.stages)[:, None] >= release)
         trace = Trace.of(
             network.station_ids,
-            _ids("c", len(release)),
+            padded_ids("c", len(release)),
             sizes=np.ones(len(release)),
             times=np.repeat((first + stages) * network.period_seconds * MICROSECONDS, count),
             stations=np.tile(np.arange(count), len(stages)),
@@ -77,7 +77,7 @@ class Scenario:
         )
         catalogue = Catalogue(popularity, first + release, self.level)
         announcements = self._announce(network, trace, catalogue, random)
-        return Workload(network, trace, catalogue, announcements)
+        return Workload(network, trace, catalogue, announcements, drawn=True)
 
     def _announce(
         self, network: Network, trace: Trace, catalogue: Catalogue, random: np.random.Generator
@@ -111,11 +111,6 @@ class Scenario:
         return values[lags:]
 
 
-def _ids(prefix: str, count: int) -> tuple[str, ...]:
-    """Padded, so that sorted order is numeric order."""
-    return tuple(f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1))
-
-
 _FAMILIES = (
     # rows, columns, contents, new contents, capacities
     (1, 3, 10, 1, (1, 2, 3, 4)),
@@ -133,7 +128,9 @@ SCENARIOS = {
 }
 
 
-def scenario_named(name: str) -> Scenario:
+def scenario_named(name: str) -> Scenario | ShotNoise:
+    if name == "fast":
+        return ShotNoise()
     if name not in SCENARIOS:
-        raise InputError(f"no scenario is {quoted(name)}: they run from ins-1.1 to ins-7.4")
+        raise InputError(f"no scenario is {quoted(name)}: choose fast, or ins-1.1 to ins-7.4")
     return SCENARIOS[name]

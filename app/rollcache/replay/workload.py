@@ -31,8 +31,11 @@ class Workload:
     catalogue: Catalogue | None = None
     # By the period before whose reports they are made.
     announcements: Mapping[int, Sequence[Announcement]] = field(default_factory=dict)
+    drawn: bool = False  # from a scenario
 
     def __post_init__(self) -> None:
+        if not len(self.trace.times):
+            raise InputError("the demand has no request")
         if missing := sorted(set(self.trace.station_ids) - set(self.network.station_ids)):
             more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
             names = ", ".join(map(quoted, missing[:5]))
