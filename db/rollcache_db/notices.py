@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, sel
 
 from rollcache_db.tables import notices
 
-Kind = Literal["announcement"]
+Kind = Literal["announcement", "ban", "pin"]
 
 _IDS_PER_STATEMENT = 500
 _STANDING = notices.c.ended_at.is_(None)
@@ -42,8 +42,13 @@ def end(
 
 
 def as_of(connection: Connection, network: int, kind: Kind, sequence: int) -> list[bytes]:
-    stood = notices.c.sequence <= sequence, or_(_STANDING, notices.c.ended_at > sequence)
-    return list(connection.scalars(select(notices.c.body).where(_of_kind(network, kind), *stood)))
+    query = select(notices.c.body).where(_of_kind(network, kind), _stood_at(sequence))
+    return list(connection.scalars(query.order_by(notices.c.content)))
+
+
+def contents_as_of(connection: Connection, network: int, kind: Kind, sequence: int) -> set[str]:
+    query = select(notices.c.content).where(_of_kind(network, kind), _stood_at(sequence))
+    return set(connection.scalars(query))
 
 
 def count(connection: Connection, network: int, kind: Kind) -> int:
@@ -68,6 +73,10 @@ def drop(
 def drop_ended(connection: Connection, network: int, up_to: int) -> None:
     ended = notices.c.network_id == network, notices.c.ended_at <= up_to
     connection.execute(delete(notices).where(*ended))
+
+
+def _stood_at(sequence: int) -> ColumnElement[bool]:
+    return (notices.c.sequence <= sequence) & or_(_STANDING, notices.c.ended_at > sequence)
 
 
 def _of_kind(network: int, kind: Kind) -> ColumnElement[bool]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from rollcache.control import closing, model
+from rollcache.control.failures import failed_copies
 from rollcache.control.step import Decision
 from rollcache.control.store import Store
 from rollcache.control.view import View
@@ -46,7 +47,8 @@ def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Action
     elif base := check_known(view, since):
         held = view.decision(base).placement.get(station, ())
         # An add that failed must be listed again if a later plan wants it too.
-        failed.update(*(ack.failed for _, ack in view.acks(base.sequence, plan.sequence, station)))
+        acks = view.acks(base.sequence, plan.sequence, station)
+        failed = failed_copies(view, base, acks).get(station, failed)
 
     wanted = decision.placement.get(station, ())
     present = set(held) - failed

@@ -1,6 +1,6 @@
 """A network document in the optimizer's terms. Stations are numbered as in `station_ids`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import time
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
@@ -17,7 +17,7 @@ from rollcache_optimizer.solvers.greedy import greedy
 from rollcache_optimizer.solvers.lru import hold, lru
 from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.solvers.single_copy import single_copy
-from rollcache_optimizer.stage import Solution, Solver
+from rollcache_optimizer.stage import NO_LIMIT, Solution, Solver
 from rollcache_optimizer.topology import Topology
 
 _shortest_paths = lru_cache(maxsize=16)(Topology.from_links)
@@ -36,6 +36,11 @@ def capacities_of(network: Network) -> Ints:
     return np.array([capacities[station] for station in network.station_ids], np.int64)
 
 
+def fetch_limits_of(network: Network) -> Ints:
+    limits = {one.id: one.fetch_limit for one in network.stations if one.fetch_limit is not None}
+    return np.array([limits.get(station, NO_LIMIT) for station in network.station_ids], np.int64)
+
+
 def next_refresh(network: Network, period: int) -> int | None:
     """The first period from this one on that holds the daily refresh."""
     if network.refresh is None:
@@ -45,9 +50,9 @@ def next_refresh(network: Network, period: int) -> int | None:
 
 
 def scheme_of(
-    network: Network, solver: Solver | None, *, free: bool, first: bool
+    network: Network, solver_for: Callable[[Network], Solver], *, free: bool, first: bool
 ) -> tuple[policies.Policy, Solver]:
-    """One plan's weights and solver. A given `solver` takes the place of `policy.solver`."""
+    """One plan's weights and solver. `solver_for` is asked where the policy leaves the choice."""
     policy = network.policy
     match policy.name:
         case "rolling_horizon":
@@ -71,15 +76,22 @@ def scheme_of(
                 replacements=policy.replacements,
                 time_limit=policy.time_limit_seconds,
             )
-    return weights, solver or solver_of(network)
+    return weights, solver_for(network)
 
 
-def solver_of(network: Network) -> Solver:
-    policy = network.policy
+def solver_of(
+    network: Network, space_prices: Mapping[str, float] | None = None, *, certify: bool = True
+) -> Solver:
+    """`space_prices` are a warm start, if every station has one. `certify` asks for a bound."""
+    policy, ids, warm = network.policy, network.station_ids, None
+    if space_prices and all(station in space_prices for station in ids):
+        warm = np.array([space_prices[station] for station in ids])
     solvers: dict[str, Callable[..., Solution]] = {
         "greedy": partial(greedy, replacements=policy.replacements),
-        "refined": partial(refined, replacements=policy.replacements),
+        "refined": partial(
+            refined, replacements=policy.replacements, space_prices=warm, certify=certify
+        ),
         "exact": exact,
-        "single_copy": single_copy,
+        "single_copy": partial(single_copy, certify=certify),
     }
     return partial(solvers[policy.solver], time_limit=policy.time_limit_seconds)

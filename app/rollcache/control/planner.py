@@ -8,10 +8,13 @@ import time
 from dataclasses import replace
 
 from rollcache.control import blobs, recall
-from rollcache.control.ledger import after_acks
+from rollcache.control.failures import failed_copies
+from rollcache.control.ledger import uncacheable_in, without
+from rollcache.control.pinned import unmet_after_amendment
 from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
 from rollcache.control.view import View
+from rollcache.documents.stations import Ack
 from rollcache.problems import Code, ProblemError
 from rollcache_db import notices, periods, plans, reports
 from rollcache_db.database import UnavailableError
@@ -63,10 +66,20 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         state, histories = recall.state_before(view, closed)
         reported = view.reports(closed.period, closed.sequence)
         announcements = view.announcements(closed.sequence)
+        pins, bans = view.pins(closed.sequence), view.bans(closed.sequence)
     reported = {
         station: reported[station] for station in network.station_ids if station in reported
     }
-    made = step(state, network, closed.period, reported, closed.down, announcements=announcements)
+    made = step(
+        state,
+        network,
+        closed.period,
+        reported,
+        closed.down,
+        announcements=announcements,
+        pins=pins,
+        bans=bans,
+    )
 
     period, version = closed.period, before.row.version + 1
     row = _row(made.decision, version, None, period, closed.sequence, closed.settings)
@@ -93,28 +106,47 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
 
 
 def _amend(store: Store, before: View) -> None:
-    """Take out of the newest plan the copies that acks have ruled out."""
+    """Take out of the newest plan the copies that acks and bans have ruled out."""
     known = before.row.sequence
-    amended = None
     with store.read(before.row.name) as view:
-        plan = view.newest_plan()
-        if _overtaken(before, view) or plan is None:
+        if _overtaken(before, view):
             return
-        decision = view.decision(plan)
-        placement = after_acks(decision.placement, view.acks(plan.sequence, known))
-        if placement != decision.placement:
-            left = numbered_placement(recall.history_behind(view, plan), placement)
-            cost = objective(recall.stage_behind(view, plan), left)
-            amended = replace(decision, placement=placement, objective=cost, solve_seconds=0.0)
+        plan, bans = view.newest_plan(), view.bans(known)
+        amended = plan and _amended(view, plan, view.acks(plan.sequence, known), bans)
     with store.change(before.row.name) as view:
         if _overtaken(before, view):
             return
-        if amended is not None:
+        if plan and amended:
             first = plan.amends or plan.version
             row = _row(amended, plan.version + 1, first, plan.reported_period, known, plan.settings)
             plans.add(view.connection, view.id, row, blobs.pack(amended))
-        if not any(ack.failed or ack.uncacheable for _, ack in view.acks(known, view.row.sequence)):
+        now = view.row.sequence
+        acked = any(ack.failed or ack.uncacheable for _, ack in view.acks(known, now))
+        if not acked and view.bans(now) <= bans:
             view.row = view.row._replace(amend_at=None)
+
+
+def _amended(
+    view: View, plan: PlanRow, acks: list[tuple[str, Ack]], bans: set[str]
+) -> Decision | None:
+    decision, uncacheable = view.decision(plan), uncacheable_in(acks)
+    placement = without(decision.placement, uncacheable | bans, failed_copies(view, plan, acks))
+    if placement == decision.placement:
+        return None
+    history, stage = recall.history_behind(view, plan), recall.stage_behind(view, plan)
+    left = numbered_placement(history, placement)
+    cost = objective(stage, left)
+    return replace(
+        decision,
+        placement=placement,
+        unmet_pins=unmet_after_amendment(
+            decision.unmet_pins, bans, uncacheable, history, stage, left
+        ),
+        objective=cost,
+        # The bound counted on every pin, and losing a pinned copy can save its penalty.
+        lower_bound=decision.lower_bound and min(decision.lower_bound, cost),
+        solve_seconds=0.0,
+    )
 
 
 def _overtaken(before: View, now: View) -> bool:

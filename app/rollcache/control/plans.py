@@ -69,6 +69,7 @@ def _plan(view: View, version: int | None) -> Plan:
         placement={station: sorted(held) for station, held in decision.placement.items()},
         silent=list(decision.silent),
         down=list(decision.down),
+        unmet_pins=list(decision.unmet_pins),
     )
 
 

@@ -1,12 +1,18 @@
 """The planning state as it stood at a close: the saved one, plus what has arrived since."""
 
+from dataclasses import replace
+
 from rollcache.control import blobs
+from rollcache.control.failures import failed_copies
 from rollcache.control.history import History, forecast_settings
-from rollcache.control.ledger import Ledger
+from rollcache.control.ledger import Ledger, uncacheable_in, without
 from rollcache.control.regression import Regression
+from rollcache.control.sizes import Sizes
 from rollcache.control.state import State
 from rollcache.control.view import View
+from rollcache.documents.fields import time_at
 from rollcache.documents.network import Network
+from rollcache.documents.stations import Report
 from rollcache_db import periods, plans, reports
 from rollcache_db.periods import PeriodRow
 from rollcache_db.plans import PlanRow
@@ -21,32 +27,16 @@ _RELEARNED_PERIODS = 168
 def state_before(view: View, closed: PeriodRow) -> tuple[State, dict[int, bytes]]:
     """The state that the closed period's step starts from, and history snapshots to save again."""
     network = view.network_as_of(closed.settings)
-    newest = view.newest_plan()
-    last = view.plan(newest.amends) if newest and newest.amends else newest
-    if last is None:
-        ledger, known_sequence, unplanned = Ledger(), 0, []
-    else:
-        ledger = blobs.unpack(Ledger, _snapshot(view, "ledger", last))
-        known_sequence = last.sequence
-        unplanned = periods.between(view.connection, view.id, last.reported_period, closed.period)
-    arrived = reports.periods_reported_between(
-        view.connection, view.id, known_sequence, closed.sequence
-    )
-    news = sorted(period for period in {*arrived, *unplanned} if period < closed.period)
-
-    ledger = ledger.with_acks(network, view.acks(known_sequence, closed.sequence))
-    for period in news:
-        stated = view.reports(period, closed.sequence)
-        ledger = ledger.with_reported_sizes(period, stated.values())
-        after = 0 if period in unplanned else known_sequence
-        fresh = reports.of_period(view.connection, view.id, period, closed.sequence)
-        ledger = ledger.with_inventories(
-            {m.station: stated[m.station] for m in fresh if m.sequence > after}
-        )
-
+    ledger, news = _ledger_before(view, network, closed.period, closed.sequence)
     late = [period for period in news if period >= closed.period - LATE_PERIODS]
     history, snapshots = _history_before(view, network, closed, min(late, default=closed.period))
-    return State(history, ledger, regression_behind(view, last)), snapshots
+    return State(history, ledger, regression_behind(view, view.newest_plan())), snapshots
+
+
+def sizes_now(view: View) -> Sizes:
+    """With all that stations have said so far, planned or not."""
+    unbegun = view.network.period_at(time_at(view.now)) + 1
+    return _ledger_before(view, view.network, unbegun, view.row.sequence)[0].sizes
 
 
 def history_behind(view: View, plan: PlanRow) -> History:
@@ -63,6 +53,44 @@ def regression_behind(view: View, plan: PlanRow | None) -> Regression:
 def stage_behind(view: View, plan: PlanRow) -> Stage:
     """Only the newest plan's is kept."""
     return blobs.unpack_arrays(Stage, _snapshot(view, "stage", plan))
+
+
+def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[Ledger, list[int]]:
+    """Also gives the periods before `end` that have reports which no plan has seen."""
+    newest = view.newest_plan()
+    last = view.plan(newest.amends) if newest and newest.amends else newest
+    if newest is None or last is None:
+        ledger, known_sequence, unplanned = Ledger(), 0, []
+    else:
+        known_sequence = last.sequence
+        ledger = _ledger_behind(view, network, newest, known_sequence, as_of)
+        unplanned = periods.between(view.connection, view.id, last.reported_period, end)
+    arrived = reports.periods_reported_between(view.connection, view.id, known_sequence, as_of)
+    news = sorted(period for period in {*arrived, *unplanned} if period < end)
+
+    for period in news:
+        messages = list(reports.of_period(view.connection, view.id, period, as_of))
+        stated = {message.station: blobs.unpack(Report, message.body) for message in messages}
+        sizes = ledger.sizes.without_reports(period).with_reports(period, stated.values())
+        after = 0 if period in unplanned else known_sequence
+        fresh = {m.station: stated[m.station] for m in messages if m.sequence > after}
+        ledger = replace(ledger, sizes=sizes).with_inventories(period, fresh)
+    return ledger, news
+
+
+def _ledger_behind(view: View, network: Network, plan: PlanRow, after: int, to: int) -> Ledger:
+    """The plan's ledger with the acks and bans since, whether or not they have amended it yet."""
+    ledger, acks = blobs.unpack(Ledger, _snapshot(view, "ledger", plan)), view.acks(after, to)
+    sizes = ledger.sizes
+    for version in {ack.version for _, ack in acks if ack.sizes}:
+        if acked := view.plan(version):
+            corrections = (ack.sizes for _, ack in acks if ack.version == version)
+            sizes = sizes.with_corrections(acked.period, corrections)
+    uncacheable = uncacheable_in(acks)
+    # A ban that amended the plan may have been lifted since, and its copies are gone all the same.
+    held = view.decision(plan).placement if plan.amends else ledger.held
+    held = without(held, uncacheable | view.bans(to), failed_copies(view, plan, acks))
+    return replace(ledger, held=held, sizes=sizes).with_uncacheable(network, uncacheable)
 
 
 def _history_before(
@@ -82,6 +110,8 @@ def _history_before(
     snapshots = {}
     for period in unseen:
         stated = view.reports(period, closed.sequence)
+        if stated.keys().isdisjoint(network.station_ids):
+            continue
         history = history.observe(network, period, {s: r.counts for s, r in stated.items()}, ())
         if period in unseen[-LATE_PERIODS:]:
             snapshots[period] = blobs.pack_arrays(history)

@@ -1,8 +1,8 @@
 """The one planning path: (state, one period's reports) -> (state, plan)."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
+from itertools import chain
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from rollcache.control import model
 from rollcache.control.announced import Announced
 from rollcache.control.history import History, numbered
 from rollcache.control.ledger import Holdings
+from rollcache.control.pinned import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.control.state import State
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache.documents.rules import Pin, UnmetPin
 from rollcache.documents.stations import Report
-from rollcache_optimizer.arrays import Demand, Ints, Placement, copies_of, placement_of
+from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, copies_of, placement_of
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.policies import Outlook, Policy
 from rollcache_optimizer.stage import Solver, Stage
@@ -32,6 +34,7 @@ class Decision:
     inventoried: tuple[str, ...]  # the stations whose start is their inventory
     silent: tuple[str, ...]
     down: tuple[str, ...]
+    unmet_pins: tuple[UnmetPin, ...]
     objective: float
     lower_bound: float | None
     solve_seconds: float
@@ -54,28 +57,41 @@ def step(
     down: Collection[str] = (),
     *,
     announcements: Iterable[Announcement] = (),
+    pins: Sequence[Pin] = (),
+    bans: Collection[str] = (),
     policy: Policy | None = None,
     solver: Solver | None = None,
+    certify: bool = True,
 ) -> Step:
     """Plan from the reports of one period, by station. Stations without one are silent.
 
     `policy` takes the place of the network's `policy.name`, and `solver` of its `policy.solver`.
+    Without `certify` the plan may lack its bound, and is otherwise the same.
     """
     announced = Announced(announcements, network, period)
-    ledger = state.ledger.with_inventories(reports).with_reported_sizes(period, reports.values())
+    ledger = state.ledger.with_inventories(period, reports)
     counts = {station: report.counts for station, report in reports.items()}
-    keep = chain(announced.contents(), *ledger.held.values())
+    keep = chain(announced.contents(), (pin.content for pin in pins), *ledger.held.values())
     history = state.history.observe(network, period, counts, keep)
     planned = period + (network.policy.timing == "ahead")
-    ledger = ledger.with_announced_sizes(announced.sizes())
-    ledger = ledger.without_expired(network, planned, history.contents)
+    stated = ledger.sizes.with_reports(period, reports.values())
+    stated = stated.with_operators_word({**announced.sizes(), **pinned_sizes(pins)})
+    ledger = replace(ledger, sizes=stated).without_expired(network, planned, history.contents)
     state = State(history, ledger, announced.teach(state.regression, history, counts))
 
     refresh = model.next_refresh(network, planned)
     free = refresh is not None and (refresh == planned or ledger.planned is None)
+
+    def solver_for(network: Network) -> Solver:
+        return solver or model.solver_of(network, state.ledger.space_prices, certify=certify)
+
     if policy is None:
-        policy, solver = model.scheme_of(network, solver, free=free, first=ledger.planned is None)
-    sizes = np.fromiter(map(ledger.sizes.get, history.contents, repeat(1)), np.int64)
+        policy, solve = model.scheme_of(
+            network, solver_for, free=free, first=ledger.planned is None
+        )
+    else:
+        solve = solver_for(network)
+    sizes = np.fromiter(map(ledger.sizes.of, history.contents), np.int64)
     popularity = announced.popularity(history, planned)
     outlook = Outlook(
         announced.forecast(state.regression, history),
@@ -86,8 +102,8 @@ def step(
         popularity=popularity and popularity.of_candidates(sizes, model.capacities_of(network)),
     )
     silent = tuple(station for station in history.stations if station not in reports)
-    stage = _stage(state, network, policy(outlook), sizes, free, silent, down)
-    solution = (solver or model.solver_of(network))(stage)
+    stage = _stage(state, network, policy(outlook), sizes, free, silent, down, pins, bans)
+    solution = solve(stage)
 
     placement = _by_value(history, stage, solution.placement)
     decision = Decision(
@@ -95,16 +111,20 @@ def step(
         free,
         placement,
         {station: tuple(sorted(ledger.held.get(station, ()))) for station in history.stations},
-        {content: ledger.sizes.get(content, 1) for content in chain(*placement.values())},
+        {content: ledger.sizes.of(content) for content in chain(*placement.values())},
         ledger.inventoried,
         silent,
         tuple(station for station in silent if station in down),
+        unmet_pins(pins, bans, history, stage, solution.placement) if pins else (),
         solution.objective,
         solution.lower_bound,
         solution.solve_seconds,
         solution.timed_out,
     )
-    ledger = replace(ledger, planned=planned, held=placement, inventoried=())
+    prices = {}
+    if solution.space_prices is not None:
+        prices = dict(zip(history.stations, solution.space_prices.tolist(), strict=True))
+    ledger = replace(ledger, planned=planned, held=placement, inventoried=(), space_prices=prices)
     return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed())
 
 
@@ -124,6 +144,8 @@ def _stage(
     free: bool,
     silent: Collection[str],
     down: Collection[str],
+    pins: Sequence[Pin],
+    bans: Collection[str],
 ) -> Stage:
     stations, contents = state.history.stations, state.history.contents
     frozen = np.isin(stations, list(silent))
@@ -138,8 +160,15 @@ def _stage(
         per_byte=network.cost_unit == "byte",
         frozen=frozen,
         down=frozen & np.isin(stations, list(down)),
-        banned=np.fromiter(map(state.ledger.uncacheable.__contains__, contents), bool),
+        banned=_flags(contents, {*bans, *state.ledger.uncacheable}),
+        pinned=numbered_placement(state.history, pinned_holdings(pins)) if pins else None,
+        required=_flags(contents, {pin.content for pin in pins if pin.stations is None}),
+        fetch_limits=model.fetch_limits_of(network),
     )
+
+
+def _flags(contents: Sequence[str], chosen: set[str]) -> Bools | bool:
+    return bool(chosen) and np.fromiter(map(chosen.__contains__, contents), bool)
 
 
 def _by_value(history: History, stage: Stage, placement: Placement) -> Holdings:

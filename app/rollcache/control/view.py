@@ -12,6 +12,7 @@ from rollcache.control.step import Decision
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.network import Network, Station
+from rollcache.documents.rules import Pin
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import Code, ProblemError
 from rollcache_db import networks, notices, plans, reports
@@ -67,6 +68,13 @@ class View:
     def announcements(self, as_of: int) -> list[Announcement]:
         bodies = notices.as_of(self.connection, self.id, "announcement", as_of)
         return [blobs.unpack(Announcement, body) for body in bodies]
+
+    def pins(self, as_of: int) -> list[Pin]:
+        bodies = notices.as_of(self.connection, self.id, "pin", as_of)
+        return [blobs.unpack(Pin, body) for body in bodies]
+
+    def bans(self, as_of: int) -> set[str]:
+        return notices.contents_as_of(self.connection, self.id, "ban", as_of)
 
     def plan(self, version: int) -> PlanRow | None:
         return plans.find(self.connection, self.id, version)

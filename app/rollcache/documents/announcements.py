@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from rollcache.documents.fields import (
+    MAX_BATCH,
     Answer,
     ContentId,
     ContentText,
@@ -19,11 +20,10 @@ from rollcache.documents.fields import (
     Document,
     Size,
     Time,
-    quoted,
+    check_each_once,
 )
 
 MAX_ANNOUNCEMENTS = 100_000  # in a network
-MAX_BATCH = 10_000
 
 
 def _one_cause(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -81,12 +81,7 @@ class Announcements(Document):
 
     @model_validator(mode="after")
     def _each_content_once(self) -> Self:
-        seen: set[str] = set()
-        for number, one in enumerate(self.announcements):
-            if one.content in seen:
-                detail = f"announcements[{number}].content: {quoted(one.content)} is used twice"
-                raise ValueError(detail)
-            seen.add(one.content)
+        check_each_once("announcements[{}].content", (one.content for one in self.announcements))
         return self
 
 

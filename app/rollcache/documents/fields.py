@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 ORIGIN = "origin"
+MAX_BATCH = 10_000  # announcements, pins or bans in one request
 MAX_BODY_BYTES = 64 * 2**20
 MAX_CONTENT_ID_BYTES = 2048
 MAX_COUNT = 10**12
@@ -66,6 +68,15 @@ def check_id_bytes(contents: Iterable[str]) -> None:
             _check_bytes(content)
 
 
+def check_each_once(field: str, ids: Iterable[str]) -> None:
+    """`field` has a `{}` for the position."""
+    seen: set[str] = set()
+    for number, one in enumerate(ids):
+        if one in seen:
+            raise ValueError(f"{field.format(number)}: {quoted(one)} is used twice")
+        seen.add(one)
+
+
 def _not_origin(name: str) -> str:
     if name == ORIGIN:
         raise ValueError(f"no station may be called {ORIGIN!r}")
@@ -107,7 +118,9 @@ _CAUSES = {
 def describe_errors(errors: Iterable[Mapping[str, Any]]) -> str:
     """Pydantic's first few errors on one line, each as `field: cause`."""
     described = []
-    for error, _ in zip(errors, range(5), strict=False):
+    # A default that depends on a bad field gets an error of its own, which tells nothing.
+    causes = (error for error in errors if error["type"] != "default_factory_not_called")
+    for error in islice(causes, 5):
         field = ""
         for part in error["loc"]:
             if isinstance(part, int):

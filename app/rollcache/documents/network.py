@@ -5,6 +5,7 @@ from datetime import datetime
 from fractions import Fraction
 from functools import cache
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -14,6 +15,7 @@ from rollcache.documents.fields import (
     Document,
     Name,
     StationId,
+    check_each_once,
     quoted,
     time_at,
 )
@@ -34,14 +36,23 @@ class Station(Document):
     """In the unit of content sizes. A content of unknown size counts as 1."""
     url: Annotated[str, Field(max_length=2048)] | None = None
     """Where peers fetch from this station."""
+    fetch_limit: Capacity | None = None
+    """The total size that one plan may add here. Only pins go beyond it."""
 
     @field_validator("url")
     @classmethod
     def _is_http(cls, url: str | None) -> str | None:
-        if url is not None and not (
-            url.startswith(("http://", "https://")) and url.isprintable() and " " not in url
-        ):
+        if url is None:
+            return None
+        if not (url.startswith(("http://", "https://")) and url.isprintable() and " " not in url):
             raise ValueError("must be an http:// or https:// URL without spaces")
+        try:
+            parts = urlsplit(url)
+            reachable = parts.hostname and parts.port != 0
+        except ValueError:
+            reachable = False
+        if not reachable:
+            raise ValueError("must have a host, and any port must be from 1 to 65535")
         return url
 
 
@@ -74,7 +85,8 @@ class Refresh(Document):
     @field_validator("timezone")
     @classmethod
     def _is_zone(cls, name: str) -> str:
-        if name not in _zones():
+        # Some systems list their own setting as "localtime", which differs from host to host.
+        if name == "localtime" or name not in _zones():
             raise ValueError(f"{quoted(name)} is not an IANA time zone, such as Europe/London")
         return name
 
@@ -116,7 +128,7 @@ class Policy(Document):
     horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 1
     """The plan weighs its own period and this many more, but none past the next refresh."""
     forecaster: Literal["ar"] = "ar"
-    solver: Literal["greedy", "refined", "exact", "single_copy"] = "greedy"
+    solver: Literal["greedy", "refined", "exact", "single_copy"] = "refined"
     timing: Literal["ahead", "same_period"] = "ahead"
     """`ahead`: the reports of period t plan period t + 1. `same_period`: they plan t itself."""
     time_limit_seconds: Annotated[float, Field(gt=0, le=DAY_SECONDS)] = 300
@@ -151,7 +163,7 @@ class Network(Document):
         }
     )
 
-    stations: Annotated[list[Station], Field(min_length=1, max_length=MAX_STATIONS)]
+    stations: Annotated[list[Station], Field(min_length=1, max_length=MAX_STATIONS, fail_fast=True)]
     links: Annotated[list[Link], Field(fail_fast=True)] = []
     origin_cost: Annotated[Price, Field(gt=0)] = 20
     """The cost of one request to the origin."""
@@ -184,11 +196,8 @@ class Network(Document):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        ids: set[str] = set()
-        for number, station in enumerate(self.stations):
-            if station.id in ids:
-                raise ValueError(f"stations[{number}].id: {quoted(station.id)} is used twice")
-            ids.add(station.id)
+        check_each_once("stations[{}].id", (station.id for station in self.stations))
+        ids = set(self.station_ids)
         for number, link in enumerate(self.links):
             for end in link.between:
                 if end not in ids:

@@ -3,6 +3,7 @@
 from pydantic import ConfigDict
 
 from rollcache.documents.fields import Answer, Time
+from rollcache.documents.rules import UnmetPin
 
 
 class PlanSummary(Answer):
@@ -46,6 +47,7 @@ class Plan(PlanSummary):
                     "placement": {"north": ["/a.mp4"], "south": ["/a.mp4", "/c.mp4"]},
                     "silent": [],
                     "down": [],
+                    "unmet_pins": [],
                 }
             ]
         }
@@ -55,6 +57,8 @@ class Plan(PlanSummary):
     silent: list[str]
     """The stations that had not reported, and whose placement is frozen."""
     down: list[str]
+    unmet_pins: list[UnmetPin]
+    """The pins that stood at the close, and that this placement does not meet."""
 
 
 class PlanPage(Answer):

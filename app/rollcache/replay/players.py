@@ -51,6 +51,7 @@ def in_process(
             announcements=standing.values(),
             policy=policy,
             solver=solver,
+            certify=False,
         )
         for content in outcome.lapsed:
             del standing[content]
