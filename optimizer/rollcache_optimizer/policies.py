@@ -27,17 +27,21 @@ class Outlook:
             return self.periods_per_day
         return self.next_refresh - self.period
 
+    def window(self, horizon: int) -> range:
+        """The planned period and `horizon` more (the paper's Gamma), up to the next refresh."""
+        stop = self.period + horizon + 1
+        return range(
+            self.period, stop if self.next_refresh is None else min(stop, self.next_refresh)
+        )
+
 
 class Policy(Protocol):
     def __call__(self, outlook: Outlook, /) -> Demand: ...
 
 
 def rolling_horizon(outlook: Outlook, horizon: int) -> Demand:
-    """The planned period and `horizon` more (the paper's Gamma), up to the next refresh."""
-    stop = outlook.period + horizon + 1
-    if outlook.next_refresh is not None:
-        stop = min(stop, outlook.next_refresh)
-    return outlook.forecaster.forecast(range(outlook.period, stop))
+    """The demand in the window of this horizon."""
+    return outlook.forecaster.forecast(outlook.window(horizon))
 
 
 def myopic(outlook: Outlook) -> Demand:

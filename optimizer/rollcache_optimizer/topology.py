@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,6 +55,19 @@ class Topology:
     @property
     def stations(self) -> int:
         return len(self.starts) - 1
+
+    @cached_property
+    def random_copy_savings(self) -> Floats:
+        """What a request saves on average, with copies at 0, 1, 2 and so on random stations."""
+        ranks = np.arange(len(self.peers)) - np.repeat(self.starts[:-1], np.diff(self.starts))
+        savings = np.bincount(ranks, self.origin_cost - self.costs) / self.stations
+        steps = savings - np.append(savings[1:], 0)
+        farther = self.stations - 1.0 - np.arange(len(steps))
+        none_so_near, totals = np.ones(len(steps)), [0.0]
+        for copies in range(self.stations):
+            none_so_near *= np.maximum(farther - copies, 0) / (self.stations - copies)
+            totals.append((steps * (1 - none_so_near)).sum())
+        return np.array(totals)
 
     def reach(self, station: int) -> tuple[Ints, Floats]:
         """The stations in reach, nearest first, and the cost of a request to each."""

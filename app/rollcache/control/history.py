@@ -1,7 +1,7 @@
 """A network's forecast state, with the ids that its rows and columns stand for."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, compress, repeat
 from typing import Self
 
@@ -11,7 +11,9 @@ from scipy import sparse
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache_optimizer.arrays import Demand, Ints, Renumbering
 from rollcache_optimizer.forecasters import Forecaster
+from rollcache_optimizer.forecasters.accuracy import Accuracy
 from rollcache_optimizer.forecasters.ar import AutoRegressive
+from rollcache_optimizer.forecasters.fitted.model import Fitted
 from rollcache_optimizer.forecasters.long_run import LongRun
 
 Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
@@ -31,11 +33,15 @@ class History:
     silent_periods: Ints
     forecaster: Forecaster
     long_run: LongRun | None  # only for the policies that need it
+    accuracy: Accuracy = field(default_factory=Accuracy)
 
     @classmethod
     def start(cls, network: Network, own_policy: bool = False) -> Self:
         ar = network.policy.ar
-        forecaster = AutoRegressive.start((0, 0), ar.weights, _period_levels(network))
+        paper = AutoRegressive.start((0, 0), ar.weights, _period_levels(network))
+        forecaster: Forecaster = paper
+        if network.policy.forecaster == "fitted":
+            forecaster = Fitted.start(paper, DAY_SECONDS // network.period_seconds)
         long_run = LongRun.start((0, 0)) if own_policy or network.policy.needs_popularity else None
         silent_periods = np.zeros(0, np.int64)
         return cls(forecast_settings(network), None, (), (), silent_periods, forecaster, long_run)
@@ -58,13 +64,22 @@ class History:
         reported = np.array([station in counts for station in stations])
         silent_periods = np.where(reported, 0, station_moves.vector(self.silent_periods) + 1)
         taken_as_given = reported | (silent_periods > _FORECAST_SILENCE)
+        before = self.forecaster.renumber(*moves)
+        after, accuracy = before.observe(period, demand, taken_as_given), self.accuracy
+        if self.period is not None:
+            now, last = range(period, period + 1), range(self.period, self.period + 1)
+            days = (period - self.period) * network.period_seconds / DAY_SECONDS
+            accuracy = accuracy.observe(
+                days, after.totals(now), before.totals(now), before.totals(last)
+            )
         return replace(
             self,
             period=period,
             stations=stations,
             contents=tuple(contents),
             silent_periods=silent_periods,
-            forecaster=self.forecaster.renumber(*moves).observe(period, demand, taken_as_given),
+            forecaster=after,
+            accuracy=accuracy,
             long_run=self.long_run and self.long_run.renumber(*moves).observe(demand, reported),
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from rollcache.control.sizes import Sizes
+from rollcache.control.trials import Trials
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.stations import Ack, Report
 
@@ -26,6 +27,7 @@ class Ledger:
     sizes: Sizes = field(default_factory=Sizes)
     uncacheable: Mapping[str, int] = field(default_factory=dict)  # until this period
     space_prices: Mapping[str, float] = field(default_factory=dict)  # the newest plan's, by station
+    trials: Trials = field(default_factory=Trials)
 
     def with_inventories(self, period: int, reports: Mapping[str, Report]) -> Self:
         """An inventory that was taken in before, or is older than one that was, is no news."""

@@ -50,13 +50,19 @@ def next_refresh(network: Network, period: int) -> int | None:
 
 
 def scheme_of(
-    network: Network, solver_for: Callable[[Network], Solver], *, free: bool, first: bool
+    network: Network,
+    solver_for: Callable[[Network], Solver],
+    *,
+    free: bool,
+    first: bool,
+    best_horizon: int,
 ) -> tuple[policies.Policy, Solver]:
     """One plan's weights and solver. `solver_for` is asked where the policy leaves the choice."""
     policy = network.policy
     match policy.name:
         case "rolling_horizon":
-            weights: policies.Policy = partial(policies.rolling_horizon, horizon=policy.horizon)
+            horizon = best_horizon if policy.horizon == "auto" else policy.horizon
+            weights: policies.Policy = partial(policies.rolling_horizon, horizon=horizon)
         case "myopic":
             weights = policies.myopic
         case "one_step":

@@ -12,6 +12,7 @@ from rollcache.control.history import History, numbered
 from rollcache.control.ledger import Holdings
 from rollcache.control.pinned import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.control.state import State
+from rollcache.control.trials import Trials
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.rules import Pin, UnmetPin
@@ -81,16 +82,6 @@ def step(
 
     refresh = model.next_refresh(network, planned)
     free = refresh is not None and (refresh == planned or ledger.planned is None)
-
-    def solver_for(network: Network) -> Solver:
-        return solver or model.solver_of(network, state.ledger.space_prices, certify=certify)
-
-    if policy is None:
-        policy, solve = model.scheme_of(
-            network, solver_for, free=free, first=ledger.planned is None
-        )
-    else:
-        solve = solver_for(network)
     sizes = np.fromiter(map(ledger.sizes.of, history.contents), np.int64)
     popularity = announced.popularity(history, planned)
     outlook = Outlook(
@@ -101,6 +92,19 @@ def step(
         periods_per_day=DAY_SECONDS // network.period_seconds,
         popularity=popularity and popularity.of_candidates(sizes, model.capacities_of(network)),
     )
+    trials = Trials()
+    if policy is None and network.policy.needs_trials:
+        trials = ledger.trials.advance(network, history, outlook, sizes, free=free)
+
+    def solver_for(network: Network) -> Solver:
+        return solver or model.solver_of(network, state.ledger.space_prices, certify=certify)
+
+    if policy is None:
+        policy, solve = model.scheme_of(
+            network, solver_for, free=free, first=ledger.planned is None, best_horizon=trials.best
+        )
+    else:
+        solve = solver_for(network)
     silent = tuple(station for station in history.stations if station not in reports)
     stage = _stage(state, network, policy(outlook), sizes, free, silent, down, pins, bans)
     solution = solve(stage)
@@ -124,7 +128,9 @@ def step(
     prices = {}
     if solution.space_prices is not None:
         prices = dict(zip(history.stations, solution.space_prices.tolist(), strict=True))
-    ledger = replace(ledger, planned=planned, held=placement, inventoried=(), space_prices=prices)
+    ledger = replace(
+        ledger, planned=planned, held=placement, inventoried=(), space_prices=prices, trials=trials
+    )
     return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed())
 
 

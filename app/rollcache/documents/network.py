@@ -125,9 +125,13 @@ class Policy(Document):
     name: Literal["rolling_horizon", "myopic", "one_step", "static", "lru_single", "lru_multi"] = (
         "rolling_horizon"
     )
-    horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 1
-    """The plan weighs its own period and this many more, but none past the next refresh."""
-    forecaster: Literal["ar"] = "ar"
+    horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] | Literal["auto"] = "auto"
+    """The plan weighs its own period and this many more, but none past the next refresh.
+
+    `auto` takes the horizon that has lately done best.
+    """
+    forecaster: Literal["ar", "fitted"] = "fitted"
+    """`ar` is the paper's, with the settings in `ar`. `fitted` learns from the history."""
     solver: Literal["greedy", "refined", "exact", "single_copy"] = "refined"
     timing: Literal["ahead", "same_period"] = "ahead"
     """`ahead`: the reports of period t plan period t + 1. `same_period`: they plan t itself."""
@@ -140,6 +144,10 @@ class Policy(Document):
     that Algorithm 1 examines.
     """
     ar: ArSettings = ArSettings()
+
+    @property
+    def needs_trials(self) -> bool:
+        return self.name == "rolling_horizon" and self.horizon == "auto"
 
     @property
     def needs_popularity(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Protocol, Self
 
-from rollcache_optimizer.arrays import Bools, Demand, Renumbering
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering
 
 
 class Forecast(Protocol):
@@ -13,6 +13,9 @@ class Forecast(Protocol):
 class Forecaster(Forecast, Protocol):
     def observe(self, period: int, counts: Demand, reported: Bools) -> Self:
         """Take in a later period. Skipped periods and unreported stations are forecast."""
+
+    def totals(self, periods: range) -> Floats:
+        """The forecast summed over the stations, which is much quicker to get."""
 
     def remembered(self) -> Bools:
         """The contents that still matter to the forecast."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -62,21 +63,16 @@ class AutoRegressive:
         return replace(self, period=period, lags=tuple(lags), known=self.known | reported)
 
     def forecast(self, periods: range) -> Demand:
-        if periods.start < self.period:
-            raise ValueError(f"period {periods.start} is before the newest, {self.period}")
-        # The recursion is linear, so it runs on the lags' coefficients, not on the counts.
-        advance = np.eye(len(self.lags), k=-1)
-        advance[0] = self.weights
-        mix = np.linalg.matrix_power(advance, periods.start - self.period)
-        coefficients = np.zeros(len(self.lags))
-        for period in periods:
-            coefficients += mix[0] * self._level(period)
-            mix = advance @ mix
-        total: Demand = sparse.csr_array(self.lags[0].shape, dtype=np.float64)
-        for age, lag in enumerate(self.lags):
-            if coefficients[age] > 0:
-                total = total + lag * (coefficients[age] / self._level(self.period - age))
-        return total
+        terms = [
+            lag * factor
+            for lag, factor in zip(self.lags, self._factors(periods), strict=True)
+            if factor
+        ]
+        return sum(terms[1:], terms[0]) if terms else sparse.csr_array(self.lags[0].shape)
+
+    def totals(self, periods: range) -> Floats:
+        totals: Floats = (self._factors(periods)[:, None] * self._lag_totals).sum(axis=0)
+        return totals
 
     def remembered(self) -> Bools:
         asked = np.zeros(self.lags[0].shape[1], bool)
@@ -87,6 +83,25 @@ class AutoRegressive:
     def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
         lags = tuple(renumber(lag, stations, contents) for lag in self.lags)
         return replace(self, lags=lags, known=stations.vector(self.known))
+
+    def _factors(self, periods: range) -> Floats:
+        """The recursion is linear, so it runs on the lags' factors and not on the counts."""
+        if periods.start < self.period:
+            raise ValueError(f"period {periods.start} is before the newest, {self.period}")
+        advance = np.eye(len(self.lags), k=-1)
+        advance[0] = self.weights
+        mix = np.linalg.matrix_power(advance, periods.start - self.period)[0]
+        factors = np.zeros(len(self.lags))
+        for period in periods:
+            factors += mix * self._level(period)
+            mix = mix @ advance
+        return factors / [self._level(self.period - age) for age in range(len(self.lags))]
+
+    @cached_property
+    def _lag_totals(self) -> Floats:
+        return np.array(
+            [np.bincount(lag.indices, lag.data, lag.shape[1]) for lag in self.lags], float
+        )
 
     def _level(self, period: int) -> float:
         return float(self.levels[period % len(self.levels)])

@@ -1,0 +1,27 @@
+"""How far recent forecasts were off, beside the guess "same as last period"."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rollcache_optimizer.arrays import Floats
+
+_MEMORY_DAYS = 1.0  # a half-life
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Decayed sums over contents, of the requests across the network and of absolute errors."""
+
+    requests: float = 0.0
+    forecast_error: float = 0.0
+    naive_error: float = 0.0
+
+    def observe(self, days: float, actual: Floats, forecast: Floats, last: Floats) -> Self:
+        decay = 0.5 ** (days / _MEMORY_DAYS)
+        return type(self)(
+            decay * self.requests + float(actual.sum()),
+            decay * self.forecast_error + float(np.abs(forecast - actual).sum()),
+            decay * self.naive_error + float(np.abs(last - actual).sum()),
+        )

@@ -1,0 +1,117 @@
+"""The learned forecast, mixed with the paper's by how well each has been doing."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering
+from rollcache_optimizer.forecasters.ar import AutoRegressive
+from rollcache_optimizer.forecasters.fitted.shares import Shares
+from rollcache_optimizer.forecasters.fitted.taste import Taste
+from rollcache_optimizer.forecasters.fitted.volume import Volumes
+
+_TRUST_MEMORY_DAYS = 2.0
+# The rival never fades, so further ahead even a small part of it would swamp a sparse forecast.
+_RIVAL_LEADS = 2
+# How many contents have weight at every station, and not only where they were asked for.
+_LEAST_SHARED, _MOST_SHARED_ENTRIES = 500, 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    rival: AutoRegressive
+    volumes: Volumes
+    shares: Shares
+    taste: Taste
+    contest: Floats  # the two sides of the normal equation for `trust`
+
+    @classmethod
+    def start(cls, rival: AutoRegressive, periods_per_day: int) -> Self:
+        """`rival` must not have observed anything."""
+        stations, contents = shape = rival.lags[0].shape
+        volumes = Volumes.start(stations, periods_per_day)
+        shares = Shares.start(contents, periods_per_day)
+        return cls(rival, volumes, shares, Taste.start(shape), np.zeros(2))
+
+    @property
+    def trust(self) -> float:
+        """The learned forecast's part in the mix that would have fitted the recent past best."""
+        return float(np.clip(self.contest[0] / self.contest[1], 0, 1)) if self.contest[1] else 0.0
+
+    def observe(self, period: int, counts: Demand, reported: Bools) -> Self:
+        rival = self.rival.observe(period, counts, reported)
+        elapsed = period - self.rival.period if self.rival.known.any() else 1
+        days = elapsed / self.volumes.periods_per_day
+        contest = self.contest * 0.5 ** min(days / _TRUST_MEMORY_DAYS, 20)
+        if self.rival.known.any():
+            contest += self._round(period, counts, reported & self.rival.known)
+        counts = rival.lags[0]  # with the silent stations' demand filled in
+        return type(self)(
+            rival,
+            self.volumes.observe(period, elapsed, counts.sum(axis=1), rival.known.astype(float)),
+            self.shares.observe(period, elapsed, counts.sum(axis=0)),
+            self.taste.observe(days, counts),
+            contest,
+        )
+
+    def forecast(self, periods: range) -> Demand:
+        present, near, future = self._split(periods)
+        demand = self.rival.forecast(present)
+        if not future:
+            return demand
+        theirs = (1 - self.trust) * self.rival.forecast(near)
+        return demand + theirs + self._learned(future, self.trust)
+
+    def totals(self, periods: range) -> Floats:
+        present, near, future = self._split(periods)
+        totals = self.rival.totals(present)
+        if future:
+            totals += (1 - self.trust) * self.rival.totals(near)
+            totals += self._learned_totals(future, self.trust)[0]
+        return totals
+
+    def remembered(self) -> Bools:
+        return self.rival.remembered() | self.shares.remembered()
+
+    def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
+        return replace(
+            self,
+            rival=self.rival.renumber(stations, contents),
+            volumes=self.volumes.renumber(stations),
+            shares=self.shares.renumber(contents),
+            taste=self.taste.renumber(stations, contents),
+        )
+
+    def _split(self, periods: range) -> tuple[range, range, range]:
+        """The observed period, those in which the rival has a say, and all the later ones."""
+        newest = self.rival.period
+        future = range(max(periods.start, newest + 1), periods.stop)
+        near = range(future.start, min(future.stop, newest + 1 + _RIVAL_LEADS))
+        return range(periods.start, min(future.start, periods.stop)), near, future
+
+    def _learned_totals(self, periods: range, trust: float) -> tuple[Floats, Floats]:
+        """The requests by content, and by station."""
+        newest = self.rival.period
+        volumes = self.volumes.forecast(newest, periods)
+        parts = np.where(np.array(periods) - newest > _RIVAL_LEADS, 1, trust)
+        requests = self.shares.forecast(parts * volumes.sum(axis=1), periods.start - newest)
+        return requests, volumes.sum(axis=0)
+
+    def _learned(self, periods: range, trust: float) -> Demand:
+        requests, volumes = self._learned_totals(periods, trust)
+        count = min(max(_LEAST_SHARED, self.shares.distinct), _MOST_SHARED_ENTRIES / len(volumes))
+        shared = np.zeros(len(requests), bool)
+        shared[np.argsort(-requests, kind="stable")[: int(count)]] = True
+        return self.taste.split(requests, volumes, shared)
+
+    def _round(self, period: int, counts: Demand, judged: Bools) -> Floats:
+        """One period of the contest, in squared errors over each content's expected requests."""
+        now = range(period, period + 1)
+        theirs, ours = self.rival.forecast(now), self._learned(now, 1.0)
+        expected = (theirs + ours).sum(axis=0) / 2
+        typical = (expected**2).sum() / max(expected.sum(), 1e-300)
+        emphasis = 1 / (expected + 0.1 * typical + 1e-100)
+        lead = ours - theirs
+        sides = (judged @ lead.multiply(side) @ emphasis for side in (counts - theirs, lead))
+        return np.array(list(sides))

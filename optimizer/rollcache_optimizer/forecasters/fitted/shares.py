@@ -1,0 +1,98 @@
+"""Each content's share of the network's requests, from its shares over several time scales.
+
+The weights depend on the content's age, which is how new contents can rise and fade.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering
+from rollcache_optimizer.forecasters.fitted.regression import ShareRegression
+
+AGES = np.array([0, 1, 2, 4, 12, 48])  # the least of each class, in periods
+_LONGEST_DAYS = 7  # the longest half-life, which is also the regression's
+_LEAST_CONTENTS = 10_000
+_IDLE_DAYS = 28
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    periods_per_day: int
+    half_lives: Floats  # in periods. The first is so short that it stands for the last period.
+    requests: Floats  # decayed sums, by content and half-life
+    volumes: Floats  # the same over all contents
+    ages: Floats  # periods since the first request, or -1
+    idle: Floats  # periods since the last
+    distinct: float  # contents in a busy period
+    regression: ShareRegression
+
+    @classmethod
+    def start(cls, contents: int, periods_per_day: int) -> Self:
+        longest = _LONGEST_DAYS * periods_per_day
+        about_threefold = np.geomspace(1, longest, int(np.log(longest) / np.log(3)) + 2)
+        half_lives = np.concatenate(([0.05], about_threefold))
+        bands, scales = max(periods_per_day.bit_length(), 3), len(half_lives)
+        return cls(
+            periods_per_day,
+            half_lives,
+            np.zeros((contents, scales)),
+            np.zeros(scales),
+            np.full(contents, -1.0),
+            np.zeros(contents),
+            0.0,
+            ShareRegression.start(bands, len(AGES), scales),
+        )
+
+    def observe(self, period: int, elapsed: int, counts: Floats) -> Self:
+        decay, asked = 0.5 ** np.minimum(elapsed / self.half_lives, 40), counts > 0
+        # What the very first requests are for is no newer than anything else.
+        first_age = 0 if self.volumes.any() else AGES[-1]
+        usual_volume = self.volumes[-1] * (1 - 0.5 ** (1 / self.half_lives[-1]))
+        learned = replace(
+            self,
+            requests=self.requests * decay + counts[:, None],
+            volumes=self.volumes * decay + counts.sum(),
+            ages=np.where(self.ages >= 0, self.ages + elapsed, np.where(asked, first_age, -1)),
+            idle=np.where(asked, 0, self.idle + elapsed),
+            distinct=max(self.distinct * decay[-1], float(asked.sum())),
+        )
+        regression = self.regression.learn(period, counts, decay[-1], usual_volume)
+        return replace(
+            learned, regression=regression.watch(period, learned._features, learned._classes)
+        )
+
+    def forecast(self, volumes: Floats, first_lead: int) -> Floats:
+        """The requests for each content, in periods with these volumes from that lead on."""
+        weights = self.regression.summed_weights(volumes, first_lead)
+        requests: Floats = np.einsum("cf,cf->c", weights[self._classes], self._features)
+        return requests
+
+    def remembered(self) -> Bools:
+        """The most popular on any time scale: a few times as many as one period brings."""
+        live: Bools = (self.ages >= 0) & (self.idle < _IDLE_DAYS * self.periods_per_day)
+        if (extra := live.sum() - int(max(_LEAST_CONTENTS, 3 * self.distinct))) > 0:
+            merits = np.where(live, self._features.max(axis=1), np.inf)
+            live[np.argsort(merits, kind="stable")[:extra]] = False
+        for panel in self.regression.panels:
+            live[panel.contents] = True
+        return live
+
+    def renumber(self, contents: Renumbering) -> Self:
+        return replace(
+            self,
+            requests=np.ascontiguousarray(contents.vector(self.requests.T).T),
+            ages=contents.vector(self.ages, -1),
+            idle=contents.vector(self.idle),
+            regression=self.regression.renumber(contents),
+        )
+
+    @cached_property
+    def _features(self) -> Floats:
+        return self.requests / np.maximum(self.volumes, 1e-300)
+
+    @cached_property
+    def _classes(self) -> Ints:
+        return np.searchsorted(AGES, np.maximum(self.ages, 0), side="right") - 1

@@ -1,0 +1,79 @@
+"""Which stations a content's requests come from: its own record, shrunk towards their volumes."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering, renumber
+from rollcache_optimizer.forecasters.spread import parts_of, spread
+
+# How many requests' worth of belief that a content is liked everywhere alike. The one that has
+# predicted best is used, and the first on a tie.
+STRENGTHS = np.array([1.0, 0.01, 0.1, 3, 10, 30, 100, 300, 1e3, 1e4, 1e6])
+_MEMORY_DAYS = 1.0
+_LEAST_ENTRIES = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Taste:
+    requests: Demand  # decayed sums
+    volumes: Floats  # the same by station, which loses nothing to pruning
+    likelihoods: Floats  # decayed, of each strength
+    entries: float  # in a typical period's counts
+
+    @classmethod
+    def start(cls, shape: tuple[int, int]) -> Self:
+        return cls(sparse.csr_array(shape), np.zeros(shape[0]), np.zeros(len(STRENGTHS)), 0.0)
+
+    @property
+    def strength(self) -> float:
+        return float(STRENGTHS[self.likelihoods.argmax()])
+
+    def observe(self, days: float, counts: Demand) -> Self:
+        decay = 0.5 ** min(days / _MEMORY_DAYS, 20)
+        entries = max(self.entries * decay, counts.nnz)
+        requests = self.requests * decay + counts
+        if (extra := requests.nnz - int(max(_LEAST_ENTRIES, 3 * entries))) > 0:
+            requests.data[np.argsort(requests.data, kind="stable")[:extra]] = 0
+            requests.eliminate_zeros()
+        likelihoods = decay**0.25 * self.likelihoods + self._likelihoods(counts)
+        return type(self)(requests, self.volumes * decay + counts.sum(axis=1), likelihoods, entries)
+
+    def split(self, requests: Floats, volumes: Floats, shared: Bools) -> Demand:
+        """Each content's requests by station, when the stations have these volumes.
+
+        Only the `shared` contents get weight where nobody has asked for them.
+        """
+        own = self._own(volumes)
+        strengths = self.strength * shared
+        scale = requests / np.maximum(
+            np.bincount(own.indices, own.data, len(requests)) + strengths, 1e-300
+        )
+        own.data *= scale[own.indices]
+        return own + spread(scale * strengths, volumes)
+
+    def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
+        requests = renumber(self.requests, stations, contents)
+        return replace(self, requests=requests, volumes=stations.vector(self.volumes))
+
+    def _own(self, volumes: Floats) -> Demand:
+        """The record, as it would be had the stations always had these volumes."""
+        own = self.requests.copy()
+        factors = parts_of(volumes) / np.maximum(parts_of(self.volumes), 1e-12)
+        own.data *= np.repeat(factors, np.diff(own.indptr))
+        return own
+
+    def _likelihoods(self, counts: Demand) -> Floats:
+        """Of the stations behind these requests, given their contents and the volumes."""
+        if not (counts.nnz and self.requests.nnz):
+            return np.zeros(len(STRENGTHS))
+        volumes: Floats = counts.sum(axis=1)
+        own, asked = self._own(volumes), counts.tocoo()
+        totals = np.bincount(own.indices, own.data, own.shape[1])[asked.col]
+        here, parts = own[asked.row, asked.col], parts_of(volumes)[asked.row]
+        chances = ((here + strength * parts) / (totals + strength) for strength in STRENGTHS)
+        return np.array([(asked.data * np.log(chance + 1e-300)).sum() for chance in chances]).round(
+            9
+        )
