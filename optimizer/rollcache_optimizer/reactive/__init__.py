@@ -1,0 +1,1 @@
+"""Caches that decide request by request, as rivals of plans and as their partners."""
