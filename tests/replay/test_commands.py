@@ -57,6 +57,36 @@ def test_the_table_sets_schemes_beside_no_cache(replay, files):
     assert re.search(r"no cache +1,000 +20\.000 ", output)
 
 
+def test_a_trace_without_a_network_gets_a_grid_and_a_note_of_it(replay, files):
+    rows = [(1, station, "x", 1, 1) for station in "acbe"] + [(2, "d", "y", 1, 7)]
+    flags = "--trace", files({}, rows)[1], "--schemes", "reactive_cooperative", "--in-process"
+    _, output, errors = replay(*flags, "--json", "--capacity", 1)
+    # The rows are a b c and d e: c is two hops from a, and e is one from b.
+    assert json.loads(output)["schemes"]["reactive_cooperative"]["cost"] == 20 + 4 + 2 + 2 + 20
+    assert "capacity  1 each\n" in errors
+    assert "capacity  4 each (set it with --capacity)" in replay(*flags)[2]
+
+
+def test_a_station_that_no_network_may_have_is_named(replay, files):
+    code, _, errors = replay("--trace", files({}, [(1, "a/b", "x", 1, 1)])[1])
+    assert (code, "the trace's station 'a/b'" in errors) == (2, True)
+
+
+def test_flags_set_the_prices_the_period_and_the_eviction(replay, files):
+    network, trace = files(NETWORK | {"stations": [{"id": "a", "capacity": 2}]}, ROWS)
+
+    def cost(scheme, *flags):
+        given = "--trace", trace, "--network", network, "--schemes", scheme, "--in-process"
+        return json.loads(replay(*given, "--json", *flags)[1])["schemes"][scheme]["cost"]
+
+    assert (cost("rh1"), cost("rh1", "--traffic-prices")) == (400, 420)
+    assert cost("rh1", "--period", 86400) == 1000
+    files(
+        NETWORK | {"stations": [{"id": "a", "capacity": 2}]}, [(1, "a", c, 1, 1) for c in "xxxyzx"]
+    )
+    assert (cost("reactive_local"), cost("reactive_local", "--eviction", "s3fifo")) == (80, 60)
+
+
 def test_the_seed_and_the_number_of_runs_decide_a_scenarios_result(replay):
     def output(*flags):
         short = "--scenario", "ins-1.1", "--set", "stages=4"
@@ -80,7 +110,11 @@ def test_the_seed_and_the_number_of_runs_decide_a_scenarios_result(replay):
         ("--scenario ins-1.1 --set noise=-1", "noise='-1': .*greater"),
         ("--scenario ins-1.2 --schemes rh1,dp", "dp: .* 177,504,328 states"),  # 562 cubed
         ("--trace t.csv --set noise=0", "goes with --scenario"),
-        ("--trace t.csv", "needs --network"),
+        ("--scenario fast --capacity 3", "--capacity goes with a --trace"),
+        ("--scenario fast --set stages=3", "no parameter is 'stages'"),
+        ("--scenario fast --set hours=8000", "the limit is 20,000,000"),
+        ("--scenario fast --set hours=1 --period 7", "7 does not divide a day"),
+        ("--scenario ins-1.1 --period 60", "its period cannot change"),
         ("--trace t.csv --network missing.json", "missing.json: No such file"),
     ],
 )

@@ -65,8 +65,8 @@ def test_rows_of_the_same_time_keep_their_order_as_single_requests(saved):
     rows = [f"1970-01-01T00:00:0{1 - at % 2}Z,s,{name}\n" for at, name in enumerate(contents)]
     trace = read_trace(saved("time,station,content\n" + "".join(rows)))
     assert [row[2] for row in rows_of(trace)] == contents[1::2] + contents[::2]
-    assert not trace.totals
-    assert read_trace(saved(PLAIN)).totals
+    assert not trace.grain_seconds
+    assert read_trace(saved(PLAIN)).grain_seconds
 
 
 def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):

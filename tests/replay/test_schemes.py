@@ -37,7 +37,8 @@ def random_workload(workload_of, seed):
 
 
 def assert_lb_then_dp_then_the_rest(workload, solver):
-    costs = {name: scheme(Run(workload, solver=solver)).cost for name, scheme in SCHEMES.items()}
+    planning = (name for name in SCHEMES if not name.startswith("reactive_"))
+    costs = {name: SCHEMES[name](Run(workload, solver=solver)).cost for name in planning}
     bound, optimum = costs.pop("lb"), costs.pop("dp")
     assert bound <= optimum + 1e-6
     assert optimum <= min(costs.values()) + 1e-6

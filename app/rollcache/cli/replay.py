@@ -5,15 +5,24 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
+from rollcache.cli.demand import (
+    CapacityFlag,
+    DemandFlags,
+    NetworkFlag,
+    ScenarioFlag,
+    SeedFlag,
+    SettingsFlag,
+    TraceFlag,
+    TrafficPricesFlag,
+    warn_of_totals,
+)
 from rollcache.problems import InputError
 
 if TYPE_CHECKING:
@@ -22,34 +31,32 @@ if TYPE_CHECKING:
 
 
 def replay(
-    scenario: Annotated[
-        str | None, Option(metavar="NAME", help="fast, or the paper's ins-1.1 to ins-7.4.")
-    ] = None,
-    trace: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="CSV: time,station,content and optionally requests,size."),
-    ] = None,
-    network: Annotated[
-        Path | None, Option(metavar="FILE", help="The trace's network, as JSON or YAML.")
-    ] = None,
+    scenario: ScenarioFlag = None,
+    trace: TraceFlag = None,
+    network: NetworkFlag = None,
+    capacity: CapacityFlag = None,
     schemes: Annotated[
         str,
         Option(
             metavar="A,B",
             help="From default (the network's policy), rh1, rh2, rh3, myopic, one_step, "
-            "lru_single, lru_multi, offline, lb, dp.",
+            "lru_single, lru_multi, offline, lb, dp, reactive_local, reactive_cooperative.",
         ),
     ] = "default",
     solver: Annotated[
         str,
         Option(metavar="NAME", help="greedy, refined, exact or single_copy, for rh1 to one_step."),
     ] = "greedy",
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Override a parameter of the scenario."),
-    ] = None,
+    eviction: Annotated[
+        Literal["lru", "s3fifo"], Option(help="For reactive_local and reactive_cooperative.")
+    ] = "lru",
+    settings: SettingsFlag = None,
     runs: Annotated[int, Option(min=1, help="Average over this many draws of a scenario.")] = 1,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same draws.")] = 0,
+    seed: SeedFlag = 0,
+    traffic_prices: TrafficPricesFlag = False,
+    period: Annotated[
+        int | None, Option(metavar="SECONDS", help="The period, instead of the network's.")
+    ] = None,
     timing: Annotated[
         str | None, Option(metavar="NAME", help="ahead or same_period, instead of the network's.")
     ] = None,
@@ -66,12 +73,7 @@ def replay(
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Play demand through a controller, and compare what schemes cost."""
-    if (scenario is None) == (trace is None):
-        raise InputError("give either --scenario NAME or --trace FILE")
-    if scenario is not None and network is not None:
-        raise InputError("--network goes with --trace: a scenario has its own network")
-    if trace is not None and settings:
-        raise InputError("--set goes with --scenario: edit the network file of a trace")
+    flags = DemandFlags(scenario, trace, network, capacity, settings, seed, traffic_prices)
     if url is not None and in_process:
         raise InputError("give --url or --in-process, not both")
 
@@ -86,10 +88,9 @@ def replay(
     if trace is not None and runs > 1:
         print("Warning: a trace is the same in every run, so it is played once.", file=sys.stderr)
         runs = 1
-    if trace is None:
-        workloads = _drawn(scenario or "", settings or [], seed, runs)
-    else:
-        workloads = _read(trace, network)
+    workloads = flags.workloads(runs)
+    if period is not None:
+        workloads = (workload.with_network(period_seconds=period) for workload in workloads)
     if timing is not None:
         workloads = (workload.with_policy(timing=timing) for workload in workloads)
     first = next(workloads)
@@ -97,13 +98,18 @@ def replay(
     if "dp" in chosen:
         states_of(first)  # and so are too many states
     unscored = warm_up_periods(first, warm_up)
+    if first.network.reactive.share or any(name.startswith("reactive_") for name in chosen):
+        warn_of_totals(first)
+    if period is not None and period < first.trace.grain_seconds:
+        grain = first.trace.grain_seconds
+        print(f"Warning: --period is shorter than the totals, of {grain:,} s.", file=sys.stderr)
 
     unwind_on_signals()
     with ExitStack() as stack:
         player = _player(stack, url, in_process)
         plays = runs * (len(chosen) + len(unlisted_schemes(first, chosen)))
         advance = stack.enter_context(progress_bar(plays * len(first.periods)))
-        played = (Run(one, player, solver, advance) for one in chain([first], workloads))
+        played = (Run(one, player, solver, advance, eviction) for one in chain([first], workloads))
         comparison = compare(played, chosen, unscored)
 
     if as_json:
@@ -113,26 +119,6 @@ def replay(
         Console().print(comparison.table())
     if caveat := comparison.caveat():
         print(caveat, file=sys.stderr if as_json else sys.stdout)
-
-
-def _drawn(name: str, settings: list[str], seed: int, runs: int) -> Iterator[Workload]:
-    from rollcache.replay.overrides import overridden
-    from rollcache.replay.scenarios import scenario_named
-
-    return map(partial(overridden(scenario_named(name), settings).workload, seed), range(runs))
-
-
-def _read(trace: Path, network: Path | None) -> Iterator[Workload]:
-    from rollcache.replay.network_file import read_network
-    from rollcache.replay.trace_file import read_trace
-    from rollcache.replay.workload import Workload
-
-    if network is None:
-        raise InputError("--trace needs --network FILE, with the stations and their capacities")
-    workload = Workload(read_network(network), read_trace(trace))
-    if workload.network.reactive.share:
-        print("Warning: the replay leaves the stations' reactive share empty.", file=sys.stderr)
-    yield workload
 
 
 def _player(stack: ExitStack, url: str | None, in_process: bool) -> Player:

@@ -43,7 +43,7 @@ def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
             ids = [trace.content_ids[content] for content in asked.tolist()]
             yield _named(solution.placement, network, ids)
 
-    found = score(workload, placements())
+    found = score(workload.without_reactive(), placements())
     delivery = np.minimum(bounds, found.delivery)
     gap = found.delivery - delivery
     gap[gap <= _ROUNDING * found.delivery] = 0
@@ -52,6 +52,7 @@ def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
 
 def optimum(workload: Workload, advance: Callable[[], None]) -> Score:
     """The cheapest sequence of plans, penalties included. With `ahead`, period one has none."""
+    workload = workload.without_reactive()
     states_of(workload)
     network, trace = workload.network, workload.trace
     capacities, stages = model.capacities_of(network), []
@@ -66,7 +67,7 @@ def optimum(workload: Workload, advance: Callable[[], None]) -> Score:
 
 def states_of(workload: Workload) -> int:
     """The size of `dp`'s state space. A workload with too many states is refused."""
-    capacities = model.capacities_of(workload.network)
+    capacities = model.capacities_of(workload.without_reactive().network)
     try:
         return count_states(capacities, workload.trace.sizes, len(workload.periods))
     except TooManyStatesError as error:

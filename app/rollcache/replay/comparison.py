@@ -13,7 +13,7 @@ from rich.table import Table
 from rollcache.problems import InputError
 from rollcache.replay.players import in_process
 from rollcache.replay.schemes import SCHEMES, Run, Scheme
-from rollcache.replay.scoring import Score, score
+from rollcache.replay.scoring import Contents, Score, score
 from rollcache.replay.workload import Workload
 
 
@@ -93,7 +93,8 @@ def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0
     no_cache: list[Score] = []
     scores: dict[str, list[Score]] = defaultdict(list)
     for run in runs:
-        no_cache.append(score(run.workload, repeat({}, len(run.workload.periods))))
+        empty: Iterable[Contents] = repeat({}, len(run.workload.periods))
+        no_cache.append(score(run.workload.without_reactive(), empty))
         for name, scheme in schemes.items():
             scores[name].append(scheme(run))
         for name in unlisted_schemes(run.workload, schemes):

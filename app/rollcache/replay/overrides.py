@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from typing import Annotated, Any, Literal, TypeVar, cast
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
@@ -54,7 +54,7 @@ def overridden(scenario: _Model, settings: Iterable[str]) -> _Model:
     """Each setting is NAME=VALUE. Of two with one name, the later wins."""
     names = [field.name for field in fields(scenario)]
     changes = dict(_parsed(setting, names) for setting in settings)
-    changed = cast(_Model, replace(scenario, **changes))
+    changed = replace(scenario, **changes)
     _check_size(changed)
     return changed
 

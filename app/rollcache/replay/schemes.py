@@ -1,17 +1,20 @@
 """The schemes that a replay can compare. Each plays one run, and returns its score."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
 from rollcache.documents.fields import quoted
 from rollcache.problems import InputError
 from rollcache.replay import clairvoyant
-from rollcache.replay.players import Exchange, Player, in_process
+from rollcache.replay.players import Player, in_process
+from rollcache.replay.reactive import ReactiveTier
 from rollcache.replay.scoring import Contents, Score, score
 from rollcache.replay.stations import reports_of
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.policies import Policy
+from rollcache_optimizer.reactive.caches import Eviction, Mode
 from rollcache_optimizer.stage import Solver, StageTooLargeError
 
 
@@ -21,17 +24,15 @@ class Run:
     player: Player = in_process
     solver: str = "greedy"  # of the rolling horizons, `myopic` and `one_step`
     advance: Callable[[], None] = lambda: None  # called once for each period played
+    eviction: Eviction = "lru"  # of `reactive_local` and `reactive_cooperative`
 
 
 Scheme = Callable[[Run], Score]
 
 
 def _own_policy(run: Run) -> Score:
-    with run.player(run.workload) as exchange:
-        try:
-            return score(run.workload, _placements(run, exchange))
-        except StageTooLargeError as error:
-            raise InputError(str(error)) from error
+    with closing(planned_placements(run)) as placements:
+        return score(run.workload, placements)
 
 
 def _paper_policy(run: Run, **policy: object) -> Score:
@@ -45,15 +46,32 @@ def _from_offline_placement(run: Run, name: str) -> Score:
     return _paper_policy(replace(run, solver=solver), name=name)
 
 
-def _placements(run: Run, exchange: Exchange) -> Iterator[Contents]:
+def _reactive_rival(run: Run, mode: Mode) -> Score:
+    """No plans: each station's whole capacity is a reactive cache."""
+
+    def nothing() -> Iterator[Contents]:
+        for _ in run.workload.periods:
+            run.advance()
+            yield {}
+
+    capacities = [station.capacity for station in run.workload.network.stations]
+    tier = ReactiveTier(run.workload, capacities, mode, run.eviction)
+    return score(run.workload, nothing(), tier)
+
+
+def planned_placements(run: Run) -> Generator[Contents, None, None]:
     """What serves each period: its own plan, or with `ahead` the plan of the period before."""
     ahead = run.workload.network.policy.timing == "ahead"
     before: Contents = {}
-    for period, reports in reports_of(run.workload):
-        planned = exchange(period, reports)
-        run.advance()
-        yield before if ahead else planned
-        before = planned
+    with run.player(run.workload) as exchange:
+        for period, reports in reports_of(run.workload):
+            try:
+                planned = exchange(period, reports)
+            except StageTooLargeError as error:
+                raise InputError(str(error)) from error
+            run.advance()
+            yield before if ahead else planned
+            before = planned
 
 
 SCHEMES: Mapping[str, Scheme] = {
@@ -68,6 +86,8 @@ SCHEMES: Mapping[str, Scheme] = {
     "offline": partial(_from_offline_placement, name="static"),
     "lb": lambda run: clairvoyant.lower_bound(run.workload, run.advance),
     "dp": lambda run: clairvoyant.optimum(run.workload, run.advance),
+    "reactive_local": partial(_reactive_rival, mode="local"),
+    "reactive_cooperative": partial(_reactive_rival, mode="cooperative"),
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rollcache.control import model
 from rollcache.control.history import numbered
+from rollcache.replay.reactive import ReactiveTier, own_tier
 from rollcache.replay.trace import station_demand
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.arrays import Demand, Floats, Ints
@@ -50,12 +51,14 @@ class Score:
         return np.array([getattr(self, field.name) for field in fields(self)])
 
 
-def score(workload: Workload, placements: Iterable[Contents]) -> Score:
+def score(
+    workload: Workload, placements: Iterable[Contents], reactive: ReactiveTier | None = None
+) -> Score:
     """Charge each period for the placement that serves it, and for the change to that placement.
 
-    Stations start empty.
+    Stations start empty. What no placement serves goes to `reactive`, by default the network's own.
     """
-    prices = _Prices(workload)
+    prices, reactive = _Prices(workload), reactive or own_tier(workload)
     periods = workload.trace.cut(workload.network.period_seconds)
     rows, before = [], prices.copies({})
     for (period, demand), placement in zip(periods, placements, strict=True):
@@ -63,7 +66,10 @@ def score(workload: Workload, placements: Iterable[Contents]) -> Score:
         added = np.setdiff1d(copies, before, assume_unique=True)
         evicted = np.setdiff1d(before, copies, assume_unique=True)
         penalties = 0 if is_free(workload, period) else prices.penalties(added, evicted)
-        rows.append((*prices.serve(demand, copies), penalties, len(added), len(evicted), 0))
+        served, unserved = prices.serve(demand, copies, by_origin=reactive is None)
+        if reactive is not None:
+            served += reactive.serve(period, unserved)
+        rows.append((*served, penalties, len(added), len(evicted), 0))
         before = copies
     return Score(*np.array(rows, np.float64).T)
 
@@ -104,26 +110,32 @@ class _Prices:
         evictions = self._units[evicted // len(self._stations)].sum()
         return float(self._penalty.add * adds + self._penalty.evict * evictions)
 
-    def serve(self, demand: Demand, copies: Ints) -> Floats:
-        """The delivery cost, then the requests served locally, by peers and by the origin."""
+    def serve(self, demand: Demand, copies: Ints, *, by_origin: bool) -> tuple[Floats, Ints]:
+        """The delivery cost, then the requests served locally, by peers and by the origin.
+
+        Without `by_origin`, the origin's part is left out, and listed in the way of copies.
+        """
         origin_cost = self._topology.origin_cost
         contents, holders = np.divmod(copies, len(self._stations))
         placed, starts = np.unique(contents, return_index=True)
         slots = np.full(len(self._contents), len(placed))  # the last slot is for the unplaced
         slots[placed] = np.arange(len(placed))
-        totals = np.zeros(4)
+        totals, unserved = np.zeros(4), [np.zeros(0, np.int64)]
         for row in np.flatnonzero(np.diff(demand.indptr)).tolist():
             asked, requests = station_demand(demand, row)
             nearest = np.minimum.reduceat(self._costs_from(self._asking[row])[holders], starts)
             costs = np.append(nearest, origin_cost)[slots[asked]]
             local, origin = costs < 0, costs == origin_cost
+            if not by_origin:
+                unserved.append(asked[origin] * np.int64(len(self._stations)) + self._asking[row])
+                requests = requests * ~origin
             totals += (
                 np.sum(requests * self._units[asked] * np.maximum(costs, 0)),
                 requests[local].sum(),
                 requests[~local & ~origin].sum(),
                 requests[origin].sum(),
             )
-        return totals
+        return totals, np.concatenate(unserved)
 
     def _costs_from(self, station: int) -> Floats:
         """To each station. Its own is -1, to tell it from a peer over a free link."""

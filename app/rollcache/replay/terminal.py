@@ -3,7 +3,7 @@
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -25,6 +25,18 @@ def progress_bar(steps: int, label: str = "Playing periods") -> Iterator[Callabl
     finally:
         if progress.live.is_started:
             progress.stop()
+
+
+@contextmanager
+def progress_stages() -> Iterator[Callable[[str, int], Callable[[], None]]]:
+    """A bar for each stage in turn, from a function that takes its label and its steps."""
+    with ExitStack() as stack:
+
+        def begin(label: str, steps: int) -> Callable[[], None]:
+            stack.close()
+            return stack.enter_context(progress_bar(steps, f"{label:24}"))
+
+        yield begin
 
 
 def unwind_on_signals() -> None:

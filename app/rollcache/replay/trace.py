@@ -1,7 +1,7 @@
 """Demand as compact arrays, cut into periods on demand."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from rollcache.documents.fields import spelled, time_at
+from rollcache.documents.network import DAY_SECONDS
 from rollcache.problems import InputError
 from rollcache_optimizer.arrays import Demand, Floats, Ints
 
@@ -28,7 +29,8 @@ class Trace:
     stations: NDArray[np.int32]
     contents: NDArray[np.int32]
     requests: Floats
-    totals: bool  # rows are sums, so their order is not the order of the requests
+    # The time that a row sums over, or 0 if the rows are requests in their true order.
+    grain_seconds: int
 
     @classmethod
     def of(
@@ -44,17 +46,49 @@ class Trace:
     ) -> Self:
         """From rows in any order. Rows with the same time keep theirs."""
         order = np.argsort(times, kind="stable")
-        counts = np.asarray(requests, np.float64)[order]
-        return cls(
+        trace = cls(
             station_ids,
             content_ids,
             np.asarray(sizes, np.int64),
             np.asarray(times, np.int64)[order],
             np.asarray(stations, np.int32)[order],
             np.asarray(contents, np.int32)[order],
-            counts,
-            totals=bool((counts != 1).any()),
+            np.asarray(requests, np.float64)[order],
+            grain_seconds=0,
         )
+        return replace(trace, grain_seconds=trace._grain())
+
+    def _grain(self) -> int:
+        """The least time between two rows of one station and content, if the rows are totals.
+
+        A log to the second may join the odd repeat into one row, and still has its order.
+        """
+        if not (self.requests > 1).any():
+            return 0
+        pairs = self.contents * np.int64(len(self.station_ids)) + self.stations
+        order = np.argsort(pairs, kind="stable")
+        gaps = np.diff(self.times[order])[np.diff(pairs[order]) == 0]
+        if not gaps.any():
+            gaps = np.diff(self.times)
+        seconds = int(gaps[gaps > 0].min(initial=DAY_SECONDS * MICROSECONDS)) // MICROSECONDS
+        return seconds if seconds > 1 else int(self.requests.mean() > 2)
+
+    def between(self, start: int, stop: int) -> Self:
+        """The rows from one time up to another, both in seconds since the Unix epoch."""
+        rows = self._rows(start, stop)
+        return replace(
+            self,
+            times=self.times[rows],
+            stations=self.stations[rows],
+            contents=self.contents[rows],
+            requests=self.requests[rows],
+        )
+
+    def rows_of(self, period: int, period_seconds: int) -> slice:
+        return self._rows(period * period_seconds, (period + 1) * period_seconds)
+
+    def _rows(self, start: int, stop: int) -> slice:
+        return slice(*np.searchsorted(self.times, [start * MICROSECONDS, stop * MICROSECONDS]))
 
     def periods(self, period_seconds: int) -> range:
         """From the first row's period to the last row's, numbered from the Unix epoch."""
@@ -64,15 +98,12 @@ class Trace:
     def cut(self, period_seconds: int) -> Iterator[tuple[int, Demand]]:
         """Each period with its requests by station and content, empty periods included."""
         shape = len(self.station_ids), len(self.content_ids)
-        start = 0
         for period in self.periods(period_seconds):
-            stop = int(np.searchsorted(self.times, (period + 1) * period_seconds * MICROSECONDS))
-            rows = slice(start, stop)
+            rows = self.rows_of(period, period_seconds)
             entries = self.requests[rows], (self.stations[rows], self.contents[rows])
             demand = sparse.csr_array(entries, shape=shape)
             demand.eliminate_zeros()
             yield period, demand
-            start = stop
 
     def check_length(self, period_seconds: int) -> None:
         """Refuse what would take days to play, which one mistyped year is enough for."""

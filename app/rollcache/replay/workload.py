@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import describe_errors, quoted
-from rollcache.documents.network import Network, Policy
+from rollcache.documents.network import Network, Policy, Reactive
 from rollcache.problems import InputError
 from rollcache.replay.trace import Trace
 from rollcache_optimizer.arrays import Floats, Ints
@@ -53,6 +53,27 @@ class Workload:
         requests = self.catalogue.level * self.catalogue.popularity
         released = np.flatnonzero(self.catalogue.release == period).tolist()
         return {self.trace.content_ids[content]: float(requests[content]) for content in released}
+
+    def with_network(self, **changes: object) -> Self:
+        """A grace time that was the default follows the period."""
+        document, before = self.network.model_dump(), self.network.period_seconds
+        if document["report_grace_seconds"] == before / 12:
+            del document["report_grace_seconds"]
+        try:
+            network = Network.model_validate(document | changes)
+        except ValidationError as error:
+            raise InputError(describe_errors(error.errors())) from error
+        if network.period_seconds != before and (self.catalogue or self.announcements):
+            raise InputError("this demand is drawn period by period, so its period cannot change")
+        return replace(self, network=network)
+
+    def at_traffic_prices(self) -> Self:
+        """An add costs one fetch from the origin, an eviction nothing, and no plan is free."""
+        penalty = {"add": self.network.origin_cost, "evict": 0}
+        return self.with_network(update_penalty=penalty, refresh=None)
+
+    def without_reactive(self) -> Self:
+        return replace(self, network=self.network.model_copy(update={"reactive": Reactive()}))
 
     def with_policy(self, **changes: object) -> Self:
         try:

@@ -1,0 +1,98 @@
+"""The flags that `replay` and `tune` share: which demand to play, and on which network."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rollcache.problems import InputError
+
+if TYPE_CHECKING:
+    from rollcache.replay.workload import Workload
+
+ScenarioFlag = Annotated[
+    str | None, Option(metavar="NAME", help="fast, or the paper's ins-1.1 to ins-7.4.")
+]
+TraceFlag = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="CSV: time,station,content and optionally requests,size."),
+]
+NetworkFlag = Annotated[
+    Path | None, Option(metavar="FILE", help="The trace's network, as JSON or YAML.")
+]
+CapacityFlag = Annotated[
+    int | None, Option(min=0, max=10**18, help="Of each station, for a trace without --network.")
+]
+SettingsFlag = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Override a parameter of the scenario."),
+]
+SeedFlag = Annotated[int, Option(min=0, help="The same seed gives the same draws.")]
+TrafficPricesFlag = Annotated[
+    bool,
+    Option(
+        "--traffic-prices",
+        help="An add costs one request to the origin, an eviction nothing, and no plan is free.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class DemandFlags:
+    scenario: str | None
+    trace: Path | None
+    network: Path | None
+    capacity: int | None
+    settings: list[str] | None
+    seed: int
+    traffic_prices: bool
+
+    def __post_init__(self) -> None:
+        if (self.scenario is None) == (self.trace is None):
+            raise InputError("give either --scenario NAME or --trace FILE")
+        if self.scenario is not None and self.network is not None:
+            raise InputError("--network goes with --trace: a scenario has its own network")
+        if self.trace is not None and self.settings:
+            raise InputError("--set goes with --scenario: edit the network file of a trace")
+        if self.capacity is not None and (self.trace is None or self.network is not None):
+            raise InputError("--capacity goes with a --trace that has no --network")
+
+    def workloads(self, runs: int = 1) -> Iterator[Workload]:
+        """A trace is read once, whatever `runs` is."""
+        for workload in self._drawn(runs) if self.trace is None else [self._read(self.trace)]:
+            yield workload.at_traffic_prices() if self.traffic_prices else workload
+
+    def _drawn(self, runs: int) -> Iterator[Workload]:
+        from rollcache.replay.overrides import overridden
+        from rollcache.replay.scenarios import scenario_named
+
+        scenario = overridden(scenario_named(self.scenario or ""), self.settings or [])
+        return (scenario.workload(self.seed, run) for run in range(runs))
+
+    def _read(self, trace: Path) -> Workload:
+        from rollcache.replay.assumed import assumed_workload
+        from rollcache.replay.network_file import read_network
+        from rollcache.replay.trace_file import read_trace
+        from rollcache.replay.workload import Workload
+
+        if self.network is not None:
+            return Workload(read_network(self.network), read_trace(trace))
+        workload, note = assumed_workload(read_trace(trace), self.capacity)
+        print(note, file=sys.stderr)
+        return workload
+
+
+def warn_of_totals(workload: Workload) -> None:
+    """For a command that is about to run reactive caches."""
+    if grain := workload.trace.grain_seconds:
+        seconds = min(grain, workload.network.period_seconds)
+        print(
+            f"Warning: the demand has only totals, so reactive caches meet the requests of each "
+            f"{seconds:,} s shuffled. Real requests come in bursts, which such caches gain from.",
+            file=sys.stderr,
+        )
