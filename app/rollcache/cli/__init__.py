@@ -10,6 +10,7 @@ from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve
+from rollcache.cli.tune import tune
 from rollcache.problems import ControllerError, InputError, ProblemError
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
 )
 app.command()(serve)
 app.command()(replay)
+app.command()(tune)
 app.command()(reproduce)
 app.command()(demo)
 

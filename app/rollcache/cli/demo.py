@@ -52,7 +52,7 @@ def demo() -> None:
     Console().print(comparison.table())
     print("rh1 weighs this hour and the next, and myopic this hour alone.")
     print("Proportional cost is 0 at the clairvoyant bound, and 1 for a fixed placement.")
-    print("For your own demand: rollcache replay --trace FILE --network FILE")
+    print("For your own demand: rollcache tune --trace FILE --capacity N")
 
 
 def _print_actions(station: str, actions: Actions) -> None:

@@ -1,0 +1,44 @@
+"""`rollcache tune`: find the settings that suit a trace, and what they save."""
+
+from typing import Annotated
+
+from typer import Option
+
+from rollcache.cli.demand import (
+    CapacityFlag,
+    DemandFlags,
+    NetworkFlag,
+    ScenarioFlag,
+    SeedFlag,
+    SettingsFlag,
+    TraceFlag,
+    TrafficPricesFlag,
+    warn_of_totals,
+)
+
+
+def tune(
+    trace: TraceFlag = None,
+    network: NetworkFlag = None,
+    capacity: CapacityFlag = None,
+    traffic_prices: TrafficPricesFlag = False,
+    scenario: ScenarioFlag = None,
+    settings: SettingsFlag = None,
+    seed: SeedFlag = 0,
+    jobs: Annotated[int | None, Option(min=1, help="Processes. Default: one per core.")] = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print only the network to use, with its defaults filled in.")
+    ] = False,
+) -> None:
+    """Choose the period, the reactive share and the policy, and show the saving over an LRU."""
+    flags = DemandFlags(scenario, trace, network, capacity, settings, seed, traffic_prices)
+
+    from rollcache.replay.terminal import progress_stages, unwind_on_signals
+    from rollcache.tune import report, tuning
+
+    workload = next(flags.workloads())
+    unwind_on_signals()
+    with progress_stages() as progress:
+        result = tuning.tune(workload, jobs=jobs, progress=progress)
+    warn_of_totals(workload)
+    report.show(result, as_json=as_json)

@@ -1,0 +1,88 @@
+"""What `rollcache tune` prints."""
+
+import json
+import sys
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from rollcache.documents.fields import spelled, time_at
+from rollcache.documents.network import Network
+from rollcache.replay.scoring import Score
+from rollcache.tune.tuning import Tuning
+
+_EVICTIONS = {"lru": "LRU", "s3fifo": "S3-FIFO"}
+
+
+def show(tuning: Tuning, *, as_json: bool) -> None:
+    """With `as_json`, standard output has the network alone, and the rest is on standard error."""
+    stream = sys.stderr if as_json else sys.stdout
+    start, stop = (spelled(time_at(at)) for at in (tuning.judged.scored, tuning.judged.stop))
+    print(f"Judged on {tuning.score.requests:,.0f} requests, {start} to {stop}:", file=stream)
+    Console(file=stream).print(_table(tuning))
+    print(*_verdict(tuning), _settings(tuning.network), sep="\n", file=stream)
+    if as_json:
+        print(tuning.network.model_dump_json(indent=2))
+    else:
+        print(f"\nThe network to use:\n{_compact(tuning.network)}")
+
+
+def _table(tuning: Tuning) -> Table:
+    rows = {"the best with plans": tuning.planned, "the best without plans": tuning.unplanned}
+    rows |= {_name(*rival): score for rival, score in tuning.rivals.items()}
+    table = Table("Scheme", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("Per request", "Origin", "Tuning saves"):
+        table.add_column(heading, justify="right")
+    for name, score in rows.items():
+        table.add_row(
+            name,
+            f"{score.per_request(score.cost) or 0:,.3f}",
+            f"{score.per_request(score.origin.sum()) or 0:.1%}",
+            "(chosen)" if score is tuning.score else _saving(tuning.score, score),
+        )
+    return table
+
+
+def _name(scheme: str, eviction: str) -> str:
+    return f"{scheme}, {_EVICTIONS[eviction]}"
+
+
+def _saving(tuned: Score, other: Score) -> str:
+    return f"{1 - tuned.cost / other.cost:.1%}" if other.cost else "-"
+
+
+def _verdict(tuning: Tuning) -> list[str]:
+    lru = min(score.cost for (_, eviction), score in tuning.rivals.items() if eviction == "lru")
+    if tuning.score is tuning.unplanned:
+        lines = ["Planning does not pay on this traffic: leave all space to the reactive caches."]
+    elif tuning.planned.cost >= lru:
+        lines = ["Planning does not pay on this traffic: no plan found costs less than an LRU."]
+    else:
+        lines = ["Planning pays on this traffic, against an LRU."]
+    rival, score = min(tuning.rivals.items(), key=lambda item: item[1].cost)
+    if score.cost < tuning.score.cost:
+        lines.append(
+            f"{_name(*rival)} costs {_saving(score, tuning.score)} less than this network."
+        )
+    return lines
+
+
+def _settings(network: Network) -> str:
+    reactive, policy = network.reactive, network.policy
+    share = f"a reactive share of {reactive.share:g} ({reactive.mode})"
+    if reactive.share == 1:
+        return f"Chosen: {share}."
+    return (
+        f"Chosen: periods of {network.period_seconds:,} s, "
+        f"{share if reactive.share else 'no reactive share'}, and {policy.name} "
+        f"(horizon {policy.horizon}, forecaster {policy.forecaster}, solver {policy.solver})."
+    )
+
+
+def _compact(network: Network) -> str:
+    """JSON with a line for each field."""
+    document = network.model_dump(mode="json", exclude={"stations"})
+    stations = [station.model_dump(exclude_none=True) for station in network.stations]
+    fields = {"stations": stations, **document}.items()
+    return "{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in fields) + "\n}"

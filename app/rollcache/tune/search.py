@@ -1,0 +1,99 @@
+"""The search, from coarse to fine: the share, the period, the share again, and the policy."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+
+from rollcache.documents.network import Policy, Reactive
+from rollcache.replay.workload import Workload
+from rollcache.tune.pool import Pool
+from rollcache.tune.trials import Choice, ShareMode, Trial, Window, play, seconds_at
+
+_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
+_SCORED_PERIODS = 480
+_WARM_UP_PERIODS = 240
+_MARGIN = 0.005  # what another period or policy must save, so that noise does not choose it
+_POLICIES: Sequence[dict[str, object]] = (
+    {"horizon": 1},
+    {"horizon": 4},
+    {"horizon": 16},
+    {"horizon": 1, "forecaster": "ar"},
+)
+
+
+class Search:
+    """It sees only the workload that it is given: the earlier part of the demand."""
+
+    def __init__(self, workload: Workload, periods: Sequence[int], pool: Pool) -> None:
+        """`periods` are the lengths to choose from, in rising order."""
+        self._workload, self._periods, self._pool = workload, periods, pool
+        self._modes: list[ShareMode] = ["hashed", "local"] if workload.network.links else ["local"]
+        self._tried: list[object] = []
+        given = workload.network.policy
+        kept = given.model_dump(include={"timing", "time_limit_seconds", "ar"})
+        self._start = Choice(
+            min(periods, key=lambda period: abs(period - 3600)),
+            0,
+            self._modes[0],
+            Policy.model_validate(kept),
+        )
+
+    def without_plans(self) -> Trial:
+        """The better mode for stations that are all reactive."""
+        return _best(self._play("Reactive caches alone", [replace(self._start, share=1)]))
+
+    def with_plans(self) -> Trial:
+        coarse = [replace(self._start, share=share) for share in _SHARES]
+        first = _best(self._play("Reactive shares", coarse))
+        at = self._periods.index(self._start.period_seconds)
+        best = self._walk(first, self._periods[:at][::-1])
+        if best is first:
+            best = self._walk(first, self._periods[at + 1 :])
+        while finer := self._play("Finer shares", [_shifted(best.choice, s) for s in (-0.1, 0.1)]):
+            best = _best([best, *finer])
+        own = self._workload.network.policy
+        policies = [own, *(best.choice.policy.model_copy(update=one) for one in _POLICIES)]
+        others = [replace(best.choice, policy=policy) for policy in policies]
+        other = _best([best, *self._play("Policies", others, [best.choice.mode])])
+        return other if other.beats(best, _MARGIN) else best
+
+    def _walk(self, best: Trial, periods: Iterable[int]) -> Trial:
+        """Go on while each period beats the one before. Quicker plans need less of a share."""
+        for period in periods:
+            step = -0.2 if period < best.choice.period_seconds and best.choice.share else 0.2
+            moved = replace(best.choice, period_seconds=period)
+            trials = self._play(f"Periods of {period:,} s", [moved, _shifted(moved, step)])
+            if not (found := _best(trials)).beats(best, _MARGIN):
+                break
+            best = found
+        return best
+
+    def _play(
+        self, stage: str, choices: Iterable[Choice], modes: Sequence[ShareMode] = ()
+    ) -> list[Trial]:
+        """Those of the choices that differ, in whole units of space, from all before."""
+        tasks = []
+        for choice in choices:
+            space = Reactive(share=choice.share).space
+            spaces = [space(station.capacity) for station in self._workload.network.stations]
+            key = choice.period_seconds, choice.policy, spaces, choice.share == 1
+            if key not in self._tried:
+                self._tried.append(key)
+                window = self._window(choice.period_seconds)
+                stretch = window.of(self._workload)
+                tasks.append(partial(play, stretch, window, choice, modes or self._modes))
+        return self._pool.run(stage, tasks)
+
+    def _window(self, period: int) -> Window:
+        start, stop = seconds_at(self._workload, 0), seconds_at(self._workload, -1) + 1
+        warm = start + min((stop - start) // 4, _WARM_UP_PERIODS * period)
+        return Window.ending(stop, warm, period, _SCORED_PERIODS, _WARM_UP_PERIODS)
+
+
+def _shifted(choice: Choice, step: float) -> Choice:
+    return replace(choice, share=min(max(round(choice.share + step, 1), 0.0), 0.9))
+
+
+def _best(trials: Iterable[Trial]) -> Trial:
+    """Of equals, the first."""
+    return reduce(lambda best, trial: trial if trial.beats(best) else best, trials)

@@ -1,0 +1,100 @@
+"""Tune a network: search on the earlier part of its demand, and judge on the later part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+from joblib import Parallel, cpu_count
+
+from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache.problems import InputError
+from rollcache.replay.scoring import Score
+from rollcache.replay.workload import Workload
+from rollcache.tune.pool import Pool, Progress, Task
+from rollcache.tune.search import Search
+from rollcache.tune.trials import Choice, Window, play, play_rival, rounded_up, seconds_at
+from rollcache_optimizer.reactive.caches import Eviction
+
+_EARLIER_SHARE = 2 / 3  # of the requests
+_PERIODS = (60, 300, 900, 3600, 21600, DAY_SECONDS)
+_ENOUGH_PERIODS = 12  # in the earlier part
+_JUDGED_PERIODS = 2880
+_WARM_UP_PERIODS = 720
+_EVICTIONS: tuple[Eviction, ...] = ("lru", "s3fifo")
+_RIVALS = tuple(product(("reactive_local", "reactive_cooperative"), _EVICTIONS))
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """All scores are of the same requests, which the search has not seen."""
+
+    network: Network  # the one to use
+    judged: Window
+    choice: Choice  # the best settings with plans
+    planned: Score  # of those
+    unplanned: Score  # the best with a reactive share of 1
+    rivals: Mapping[tuple[str, Eviction], Score]  # by scheme and eviction
+
+    @property
+    def score(self) -> Score:
+        """Of `network`."""
+        return self.planned if self.network.reactive.share < 1 else self.unplanned
+
+
+def tune(
+    workload: Workload, *, jobs: int | None = None, progress: Progress | None = None
+) -> Tuning:
+    """Stations, links and prices stay. The timing becomes `ahead`, the only one that can be run.
+
+    The result does not depend on `jobs`, the number of processes.
+    """
+    workload = Workload(workload.network, workload.trace).with_policy(timing="ahead")
+    split = _split(workload)
+    periods = _periods(workload, split)
+    earlier = replace(workload, trace=workload.trace.between(seconds_at(workload, 0), split))
+    with Parallel(jobs or cpu_count(), return_as="generator", max_nbytes=None) as parallel:
+        pool = Pool(parallel, progress)
+        search = Search(earlier, periods, pool)
+        alone, best = search.without_plans().choice, search.with_plans().choice
+
+        stop, period = seconds_at(workload, -1) + 1, best.period_seconds
+        window = Window.ending(stop, split, period, _JUDGED_PERIODS, _WARM_UP_PERIODS)
+        later = window.of(workload)
+        tasks: list[Task] = [
+            partial(play, later, window, best),
+            partial(play, later, window, replace(alone, period_seconds=period)),
+            *(partial(play_rival, later, window, best, *rival) for rival in _RIVALS),
+        ]
+        planned, unplanned, *rivals = (one.scored for one in pool.run("Judging", tasks))
+    if planned.cost < unplanned.cost:
+        network = best.applied(later).network
+    else:  # The period and the policy do not matter then, so they stay.
+        network = later.with_network(reactive={"share": 1, "mode": alone.mode}).network
+    by_name = dict(zip(_RIVALS, rivals, strict=True))
+    return Tuning(network, window, best, planned, unplanned, by_name)
+
+
+def _split(workload: Workload) -> int:
+    """The second at which the later part begins."""
+    so_far = np.cumsum(workload.trace.requests)
+    if not so_far[-1]:
+        raise InputError("the demand has no request")
+    return seconds_at(workload, int(np.searchsorted(so_far, _EARLIER_SHARE * so_far[-1], "right")))
+
+
+def _periods(workload: Workload, split: int) -> list[int]:
+    """The lengths that the demand is fine enough and long enough to try."""
+    grain, own = workload.trace.grain_seconds, workload.network.period_seconds
+    fine = {period for period in _PERIODS if grain < _PERIODS[0] or not period % grain}
+    if own >= max(grain, _PERIODS[0]) or not fine:
+        fine.add(own)
+    span, last = split - seconds_at(workload, 0), seconds_at(workload, -1)
+    possible = sorted(one for one in fine if span >= 2 * one and rounded_up(split, one) <= last)
+    if not possible:
+        raise InputError(
+            f"the demand is too short to tune on: the first two thirds of its requests must span "
+            f"two periods of {min(fine):,} s, and the rest must reach into another"
+        )
+    return [period for period in possible if span >= _ENOUGH_PERIODS * period] or possible[:1]
