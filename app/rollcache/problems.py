@@ -22,10 +22,16 @@ class Code(StrEnum):
     PERIOD_NOT_FOUND = "period_not_found", 404
     PLAN_NOT_FOUND = "plan_not_found", 404
     ANNOUNCEMENT_NOT_FOUND = "announcement_not_found", 404
+    PIN_NOT_FOUND = "pin_not_found", 404
+    BAN_NOT_FOUND = "ban_not_found", 404
     METHOD_NOT_ALLOWED = "method_not_allowed", 405
     PERIOD_LENGTH_FIXED = "period_length_fixed", 409
     PLANNING_FAILED = "planning_failed", 409
     TOO_MANY_ANNOUNCEMENTS = "too_many_announcements", 409
+    TOO_MANY_PINS = "too_many_pins", 409
+    TOO_MANY_BANS = "too_many_bans", 409
+    PINS_DO_NOT_FIT = "pins_do_not_fit", 409
+    CONTENT_BANNED = "content_banned", 409
     UNKNOWN_VERSION = "unknown_version", 410
     BODY_TOO_LARGE = "body_too_large", 413
     UNSUPPORTED_ENCODING = "unsupported_encoding", 415

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, Update, func, insert, select, update
+from sqlalchemy import Connection, Update, delete, insert, select, update
 
 from rollcache_db.tables import periods
 
@@ -17,7 +17,7 @@ class PeriodRow(NamedTuple):
     settings: str
     down: list[str]
     version: int
-    error: str
+    error: str | None
 
 
 _ROWS = select(*(periods.c[name] for name in PeriodRow._fields))
@@ -36,22 +36,10 @@ def unfinished(connection: Connection, network: int) -> list[PeriodRow]:
     return sorted(PeriodRow(*row) for row in rows)
 
 
-def newest_closed(connection: Connection, network: int) -> int | None:
-    query = select(periods.c.period).where(periods.c.network_id == network)
-    query = query.where(periods.c.status != "open").order_by(periods.c.period.desc())
-    return connection.execute(query.limit(1)).scalar()
-
-
-def sequence_at_last_close(connection: Connection, network: int) -> int:
-    """0 if no period has closed."""
-    query = select(periods.c.sequence).where(periods.c.network_id == network)
-    query = query.where(periods.c.status != "open").order_by(periods.c.period.desc())
-    return connection.execute(query.limit(1)).scalar() or 0
-
-
-def newest(connection: Connection, network: int) -> int | None:
-    query = select(func.max(periods.c.period)).where(periods.c.network_id == network)
-    return connection.execute(query).scalar()
+def newest_closed(connection: Connection, network: int) -> PeriodRow | None:
+    query = _ROWS.where(periods.c.network_id == network, periods.c.status != "open")
+    row = connection.execute(query.order_by(periods.c.period.desc()).limit(1)).first()
+    return PeriodRow(*row) if row else None
 
 
 def between(connection: Connection, network: int, after: int, before: int) -> list[int]:
@@ -63,6 +51,11 @@ def between(connection: Connection, network: int, after: int, before: int) -> li
 def add_open(connection: Connection, network: int, period: int, now: float) -> None:
     values = {"network_id": network, "period": period, "status": "open", "opened_at": now}
     connection.execute(insert(periods), values)
+
+
+def remove(connection: Connection, network: int, period: int) -> None:
+    this = (periods.c.network_id == network) & (periods.c.period == period)
+    connection.execute(delete(periods).where(this))
 
 
 def close(

@@ -106,6 +106,23 @@ class Network:
         response = self.post(f"/stations/{station}/acks", {"version": version, **fields})
         assert response.is_success, response.text
 
+    def pin(self, content, *at, **fields):
+        return self.post(
+            "/pins", {"pins": [{"content": content, "stations": at or None, **fields}]}
+        )
+
+    def ban(self, *contents):
+        response = self.post("/bans", {"bans": [{"content": content} for content in contents]})
+        assert response.status_code == 204, response.text
+
+    def delete(self, path, **query):
+        return self.http.delete(self.path + path, params=query)
+
+    def amended(self, version):
+        """The plan after this one, once it exists."""
+        self.actions(self.document["stations"][0]["id"], since=version, wait=WAIT)
+        return self.plan(version + 1)
+
     def stays_at(self, version):
         """No newer plan turns up."""
         station = self.document["stations"][0]["id"]

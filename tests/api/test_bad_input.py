@@ -6,7 +6,10 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import pytest
+from pydantic import ValidationError
 
+from rollcache.documents.fields import describe_errors
+from rollcache.documents.network import Network
 from tests.api.calls import PAIR, USUAL, assert_problem, body_of, hour, link, stations
 
 JSON = {"Content-Type": "application/json"}
@@ -41,6 +44,14 @@ BAD_NETWORKS = {
     "negative": ({"stations": stations(north=1, south=-1)}, "stations[1].capacity", "0"),
     "text capacity": ({"stations": stations(north="1")}, "stations[0].capacity", "integer"),
     "url": ({"stations": [{"id": "a", "capacity": 1, "url": "a:80"}]}, "stations[0].url", "http"),
+    "no host": ({"stations": [{"id": "a", "capacity": 1, "url": "http://"}]}, "url", "host"),
+    "only a port": (
+        {"stations": [{"id": "a", "capacity": 1, "url": "http://:80/"}]},
+        "url",
+        "host",
+    ),
+    "port": ({"stations": [{"id": "a", "capacity": 1, "url": "http://a:x"}]}, "url", "port"),
+    "fetch": ({"stations": [{"id": "a", "capacity": 1, "fetch_limit": -1}]}, "fetch_limit", "0"),
     "unknown end": ({"links": [link("north", "west")]}, "links[0].between", "west"),
     "loop": ({"links": [link("north", "north")]}, "links[0].between", "same"),
     "link cost": ({"links": [link("north", "south", -1)]}, "links[0].cost", "0"),
@@ -50,6 +61,7 @@ BAD_NETWORKS = {
     "text period": ({"period_seconds": "hour"}, "period_seconds", "integer"),
     "time of day": ({"refresh": {"at": "24:00"}}, "refresh.at", "HH:MM"),
     "zone": ({"refresh": {"timezone": "Mars/Olympus"}}, "refresh.timezone", "Mars/Olympus"),
+    "local zone": ({"refresh": {"timezone": "localtime"}}, "refresh.timezone", "IANA"),
     "unit": ({"cost_unit": "bit"}, "cost_unit", "byte"),
     "share": ({"reactive": {"share": 1.5}}, "reactive.share", "1"),
     "policy": ({"policy": {"name": "best"}}, "policy.name", "rolling_horizon"),
@@ -110,6 +122,7 @@ BAD_BODIES = {
     "a list": (b"[]", 422, "invalid_input", "body"),
     "half a character": (b'{"counts": {"\\ud800": 1}}', 422, "invalid_input", "unicode"),
     "Latin-1": ('{"counts": {"é": 1}}'.encode("latin-1"), 400, "malformed_body", "UTF-8"),
+    "same key": (b'{"counts": {"/a": 5, "\\/a": 1}}', 422, "invalid_input", "'/a' is used twice"),
     "too deep": (b"[" * 100_000, 400, "malformed_body", "JSON"),
 }
 
@@ -139,6 +152,30 @@ def test_a_bad_query_stops_the_report_too(network, query, field):
 def test_a_typo_in_a_query_does_not_pass_for_the_default(network):
     network.play(0, **USUAL)
     assert_problem(network.get("/stations/north/actions", sinse=1), 422, "invalid_input", "sinse")
+
+
+def test_every_route_refuses_a_query_that_it_does_not_know_and_does_nothing(http, network):
+    network.play(0, **USUAL)
+    ids = {"network": network.name, "station": "north", "period_start": hour(0), "version": 1}
+    routes = body_of(http.get("/openapi.json"))["paths"]
+    assert "delete" in routes["/v1/networks/{network}"]
+    for path, methods in routes.items():
+        for method in methods:
+            response = http.request(method, path.format(**ids), params={"dry_run": "true"})
+            assert_problem(response, 422, "invalid_input", "dry_run: unknown query parameter")
+    assert network.plan()["version"] == 1
+
+
+def test_a_query_parameter_may_not_come_twice(network):
+    response = network.get("/stations/north/actions", since=[0, 1])
+    assert_problem(response, 422, "invalid_input", "since", "twice")
+
+
+def test_a_bad_field_is_not_blamed_on_the_default_that_depends_on_it():
+    with pytest.raises(ValidationError) as refusal:
+        Network.model_validate({**PAIR, "period_seconds": 7})
+    expected = "period_seconds: 7 does not divide a day of 86400 seconds"
+    assert describe_errors(refusal.value.errors()) == expected
 
 
 def test_a_body_may_be_compressed(network):

@@ -11,6 +11,7 @@ from tests.api.calls import (
     added,
     assert_problem,
     body_of,
+    hour,
     link,
     policy,
     stations,
@@ -42,6 +43,7 @@ def test_get_fills_in_the_defaults_and_can_be_put_back(http):
     }
     assert {field: stored[field] for field in defaults} == defaults
     assert (stored["policy"]["name"], stored["policy"]["timing"]) == ("rolling_horizon", "ahead")
+    assert stored["policy"]["solver"] == "refined"
     assert http.put(path, json=stored).status_code == 200
     assert body_of(http.get(path)) == stored
 
@@ -149,6 +151,30 @@ def test_a_station_that_is_removed_leaves_the_routes_and_the_next_plan(network):
     assert network.play(1, north={"/b": 10})["placement"] == {"north": ["/b"]}
     actions = network.actions("north")
     assert (actions["add"][0]["sources"], actions["routes"]) == (["origin"], {})
+
+
+def test_a_period_whose_only_reporter_is_removed_gets_no_plan_and_makes_nobody_silent(network):
+    for period in (0, 1):
+        network.report("north", period, {"/a": 10})
+    network.put(stations=stations(south=1, west=1), links=[], report_grace_seconds=0)
+    assert_problem(network.post(f"/periods/{hour(1)}/close"), 404, "period_not_found")
+    assert network.stays_at(0)
+    response = network.http.put(network.path, json={**PAIR, "period_seconds": 900})
+    assert_problem(response, 409, "period_length_fixed")
+
+    network.put(report_grace_seconds=300)
+    assert network.report("south", 1, {"/b": 10}).json()["waiting_for"] == ["west"]
+    plan = network.play(1, west={})
+    assert (plan["version"], plan["silent"], plan["placement"]["south"]) == (1, [], ["/b"])
+
+
+def test_a_station_that_is_added_back_counts_as_empty_until_it_sends_an_inventory(network):
+    network.play(0, **USUAL)
+    network.put(stations=stations(north=1), links=[]).play(1, north={"/a": 10})
+    network.put(**PAIR).play(2, north={"/a": 10}, south={"/c": 10})
+    assert network.actions("south")["evict"] == []
+    network.play(3, inventories={"south": ["/b", "/c"]}, north={"/a": 10}, south={"/c": 10})
+    assert network.actions("south")["evict"] == ["/b"]
 
 
 def test_a_capacity_that_shrinks_evicts_the_least_requested_whatever_the_penalty(new_network):

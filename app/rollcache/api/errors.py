@@ -46,17 +46,9 @@ async def _refused(_: Request, error: ProblemError) -> Response:
     return problem(error.code, error.detail)
 
 
-async def _invalid(request: Request, invalid: RequestValidationError) -> Response:
-    errors = [e for e in invalid.errors() if e["type"] != "default_factory_not_called"]
-    first = errors[0]
-    if first["type"] == "json_invalid":
-        cause = f"{first['ctx']['error']} at character {first['loc'][-1]}"
-        return problem(Code.INVALID_INPUT, f"body: not JSON: {cause}")
-    if isinstance(invalid.body, bytes) and invalid.body:
-        stated = quoted(request.headers.get("content-type", ""))
-        return problem(Code.INVALID_INPUT, f"Content-Type: must be application/json, not {stated}")
+async def _invalid(_: Request, invalid: RequestValidationError) -> Response:
     # A location starts with "body", "query" or "path", which is only worth saying by itself.
-    located = ({**error, "loc": error["loc"][1:] or error["loc"]} for error in errors)
+    located = ({**error, "loc": error["loc"][1:] or error["loc"]} for error in invalid.errors())
     return problem(Code.INVALID_INPUT, describe_errors(located))
 
 
@@ -65,8 +57,6 @@ async def _unrouted(request: Request, error: HTTPException) -> Response:
     if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
         detail = f"method: {path} does not take {request.method}"
         return problem(Code.METHOD_NOT_ALLOWED, detail, error.headers)
-    if error.status_code == HTTPStatus.BAD_REQUEST:
-        return problem(Code.MALFORMED_BODY, f"body: not JSON in UTF-8: {error.__cause__}"[:200])
     return problem(Code.ROUTE_NOT_FOUND, f"path: there is no route {path}")
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from rollcache.api.polls import Polls
 from rollcache.control.store import Store
-from rollcache.documents.fields import MAX_WAIT_SECONDS, Name, Time
+from rollcache.documents.fields import MAX_WAIT_SECONDS, ContentId, Name, Time
 from rollcache.documents.stations import Version
 
 
@@ -32,9 +32,19 @@ PeriodStart = Annotated[Time, Path(examples=["2026-03-01T09:00:00Z"])]
 
 
 class Parameters(BaseModel):
-    """A query string. As in a body, an unknown name is an error."""
+    """A query string."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class OneContent(Parameters):
+    content: ContentId
+
+
+class ContentPage(Parameters):
+    after: ContentId | None = None
+    """Only contents whose id comes after this one."""
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
 
 
 class Wait(Parameters):

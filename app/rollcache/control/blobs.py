@@ -13,19 +13,35 @@ from scipy import sparse
 
 from rollcache.control.history import History
 from rollcache.control.regression import Regression
+from rollcache.documents.fields import Document
+from rollcache.documents.reading import read_document
+from rollcache_optimizer.forecasters.accuracy import Accuracy
 from rollcache_optimizer.forecasters.ar import AutoRegressive
+from rollcache_optimizer.forecasters.fitted.model import Fitted
+from rollcache_optimizer.forecasters.fitted.regression import Panel, ShareRegression
+from rollcache_optimizer.forecasters.fitted.shares import Shares
+from rollcache_optimizer.forecasters.fitted.taste import Taste
+from rollcache_optimizer.forecasters.fitted.volume import Volumes
 from rollcache_optimizer.forecasters.long_run import LongRun
 from rollcache_optimizer.forecasters.ridge import Ridge
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 
 _T = TypeVar("_T")
+_D = TypeVar("_D", bound=Document)
 _adapter: Any = cache(TypeAdapter)
 
 # These names and the classes' fields are part of the stored format.
 _CLASSES: dict[str, Any] = {
     "history": History,
     "ar": AutoRegressive,
+    "fitted": Fitted,
+    "volumes": Volumes,
+    "shares": Shares,
+    "share_regression": ShareRegression,
+    "panel": Panel,
+    "taste": Taste,
+    "accuracy": Accuracy,
     "long_run": LongRun,
     "regression": Regression,
     "ridge": Ridge,
@@ -44,6 +60,11 @@ def pack(value: object) -> bytes:
 def unpack(kind: type[_T], blob: bytes) -> _T:
     value: _T = _adapter(kind).validate_json(zstandard.decompress(blob))
     return value
+
+
+def unpack_in_parts(kind: type[_D], blob: bytes) -> _D:
+    """Slower than `unpack`, but other threads get their turns."""
+    return read_document(kind, zstandard.decompress(blob))
 
 
 def pack_arrays(value: History | Regression | Stage) -> bytes:

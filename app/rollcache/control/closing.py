@@ -1,10 +1,12 @@
-"""When periods close, and who is then silent or down."""
+"""When periods close, who is then silent or down, and when the planner is due."""
 
 from rollcache.control.view import View
 from rollcache_db import networks, periods, reports
 from rollcache_db.periods import PeriodRow
 
 DOWN_AFTER_PERIODS = 2
+# Failures and bans that come within this time of the first share one amendment.
+_AMENDMENT_DELAY_SECONDS = 0.5
 
 
 def waiting_for(view: View, period: int) -> list[str]:
@@ -33,6 +35,11 @@ def close_complete(view: View) -> None:
     _close(view, None, view.row.sequence)
 
 
+def amend_soon(view: View) -> None:
+    if view.row.amend_at is None:
+        view.row = view.row._replace(amend_at=view.now + _AMENDMENT_DELAY_SECONDS)
+
+
 def next_due(view: View) -> float | None:
     """When the network next needs the planner."""
     unfinished = periods.unfinished(view.connection, view.id)
@@ -55,9 +62,13 @@ def _close(view: View, through: int | None, sequence: int) -> None:
 
 def _close_one(view: View, period: int, sequence: int) -> None:
     missing = reports.missing(view.connection, view.id, period)
+    before = networks.silent_periods(view.connection, view.id)
+    if len(missing) == len(before):  # Whoever reported has left the network.
+        periods.remove(view.connection, view.id, period)
+        return
     silence = {
         station: silent + 1 if station in missing else 0
-        for station, silent in networks.silent_periods(view.connection, view.id).items()
+        for station, silent in before.items()
         if silent or station in missing
     }
     networks.set_silent_periods(view.connection, view.id, silence)

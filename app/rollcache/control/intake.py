@@ -9,10 +9,8 @@ from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.stations import Ack, Receipt, Report
 from rollcache.problems import Code, ProblemError
 from rollcache_db import networks, periods, reports
+from rollcache_db.periods import PeriodRow
 from rollcache_db.reports import Message
-
-# Failures that come within this time of the first share one amendment.
-_AMENDMENT_DELAY_SECONDS = 0.5
 
 
 def take_report(store: Store, name: str, station: str, report: Report, since: int | None) -> None:
@@ -23,13 +21,13 @@ def take_report(store: Store, name: str, station: str, report: Report, since: in
         actions.check_known(view, since)
         earlier = reports.body(view.connection, view.id, period, station)
         if earlier is not None and (
-            earlier == body or _same(blobs.unpack(Report, earlier), report)
+            earlier == body or _same(blobs.unpack_in_parts(Report, earlier), report)
         ):
             return
         message = Message(view.row.sequence, station, body)
         reports.add(view.connection, view.id, period, message, view.now)
         networks.set_silent_periods(view.connection, view.id, {station: 0})
-        if _is_late(view, period):
+        if _closed_since(view, period):
             return
         if periods.find(view.connection, view.id, period) is None:
             periods.add_open(view.connection, view.id, period, view.now)
@@ -45,8 +43,13 @@ def receipt(store: Store, name: str, station: str, start: datetime, since: int |
         if plan is not None and plan.reported_period >= period:
             derived = actions.derive(view, station, plan, since)
             return Receipt(period_start=start, waiting_for=[], actions=derived)
-        waiting = [] if _is_late(view, period) else closing.waiting_for(view, period)
-        return Receipt(period_start=start, waiting_for=waiting, actions=None)
+        if closed := _closed_since(view, period):
+            return Receipt(
+                period_start=start, waiting_for=[], actions=None, planning_error=closed.error
+            )
+        return Receipt(
+            period_start=start, waiting_for=closing.waiting_for(view, period), actions=None
+        )
 
 
 def stored_report(store: Store, name: str, station: str, start: datetime) -> Report:
@@ -56,7 +59,7 @@ def stored_report(store: Store, name: str, station: str, start: datetime) -> Rep
             view.station(station)
             detail = f"period_start: {quoted(station)} has no report for {spelled(start)}"
             raise ProblemError(Code.REPORT_NOT_FOUND, detail)
-    return blobs.unpack(Report, body)
+    return blobs.unpack_in_parts(Report, body)
 
 
 def take_ack(store: Store, name: str, station: str, ack: Ack) -> None:
@@ -65,13 +68,14 @@ def take_ack(store: Store, name: str, station: str, ack: Ack) -> None:
         actions.check_known(view, ack.version, field="version")
         message = Message(view.row.sequence, station, blobs.pack(ack))
         reports.add_ack(view.connection, view.id, message, view.now)
-        if (ack.failed or ack.uncacheable) and view.row.amend_at is None:
-            view.row = view.row._replace(amend_at=view.now + _AMENDMENT_DELAY_SECONDS)
+        if ack.failed or ack.uncacheable:
+            closing.amend_soon(view)
 
 
-def _is_late(view: View, period: int) -> bool:
+def _closed_since(view: View, period: int) -> PeriodRow | None:
+    """The newest closed period, if a report for this one is now late."""
     closed = periods.newest_closed(view.connection, view.id)
-    return closed is not None and period <= closed
+    return closed if closed and period <= closed.period else None
 
 
 def _same(one: Report, other: Report) -> bool:

@@ -8,7 +8,7 @@ from rollcache.control.view import View
 from rollcache.documents.network import Network
 from rollcache.documents.plans import NetworkList, NetworkSummary
 from rollcache.problems import Code, ProblemError
-from rollcache_db import networks, periods
+from rollcache_db import networks, reports
 
 
 def put(store: Store, name: str, network: Network) -> bool:
@@ -20,9 +20,8 @@ def put(store: Store, name: str, network: Network) -> bool:
             return True
     with store.change(name) as view:
         length = view.network.period_seconds
-        if (
-            network.period_seconds != length
-            and periods.newest(view.connection, view.id) is not None
+        if network.period_seconds != length and reports.periods_before(
+            view.connection, view.id, None, view.row.sequence, 1
         ):
             detail = f"period_seconds: the network has reports for periods of {length} s"
             raise ProblemError(Code.PERIOD_LENGTH_FIXED, detail)

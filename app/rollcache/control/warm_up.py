@@ -7,7 +7,12 @@ from rollcache.documents.stations import Report
 
 
 def warm_up() -> None:
-    """Plan for one overfull station, which takes every compiled path."""
-    network = Network(stations=[Station(id="a", capacity=1)], policy=Policy(solver="refined"))
-    report = Report(period_start=network.period_start(0), counts={"x": 1}, inventory=["y", "z"])
+    """Plan for an overfull station that no choice fills exactly, so that the bound has work too."""
+    network = Network(stations=[Station(id="a", capacity=3)], policy=Policy(solver="refined"))
+    report = Report(
+        period_start=network.period_start(0),
+        counts={"x": 3, "y": 2},
+        sizes={"x": 2, "y": 2},
+        inventory=["x", "y"],
+    )
     step(State.start(network), network, 0, {"a": report})

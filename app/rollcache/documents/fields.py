@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -21,6 +21,7 @@ MAX_WAIT_SECONDS = 60
 _NAME_PATTERN = r"^[^/\x00-\x1f\x7f-\x9f]*$"
 _TEXT_PATTERN = r"^[^\x00-\x1f\x7f-\x9f]*$"
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<offset>[Zz]|[+-]\d\d:\d\d)?")
+_Ids = TypeVar("_Ids", bound=Iterable[str])
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -61,11 +62,12 @@ def _check_bytes(content: str) -> str:
     return content
 
 
-def check_id_bytes(contents: Iterable[str]) -> None:
+def check_id_bytes(contents: _Ids) -> _Ids:
     """One pass over many ids, which is far quicker than a validator on each."""
     if max(map(len, contents), default=0) > MAX_CONTENT_ID_BYTES // 4:
         for content in contents:
             _check_bytes(content)
+    return contents
 
 
 def check_each_once(field: str, ids: Iterable[str]) -> None:
@@ -129,6 +131,6 @@ def describe_errors(errors: Iterable[Mapping[str, Any]]) -> str:
                 plain = part.isidentifier() and len(part) <= 60
                 field += f".{part}" if plain else f"[{quoted(part)}]"
         kind = error.get("ctx", {}).get("pattern", error["type"])
-        cause = _CAUSES.get(kind, error["msg"].removeprefix("Value error, "))
+        cause = _CAUSES.get(kind) or error["msg"].removeprefix("Value error, ")
         described.append(f"{field.removeprefix('.')}: {cause}" if field else cause)
     return "; ".join(described)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import AfterValidator, ConfigDict, Field
 
 from rollcache.documents.fields import (
     MAX_COUNTS,
@@ -18,6 +18,7 @@ from rollcache.documents.fields import (
 from rollcache.documents.network import Reactive
 
 _MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
+_IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 
 
@@ -38,18 +39,12 @@ class Report(Document):
     )
 
     period_start: Time
-    counts: Annotated[dict[ContentText, Count], _MANY]
+    counts: Annotated[dict[ContentText, Count], _MANY, _IDS_FIT]
     """Requests by content. A fraction stands for part of a file."""
-    sizes: Annotated[dict[ContentText, Size], _MANY] = {}
+    sizes: Annotated[dict[ContentText, Size], _MANY, _IDS_FIT] = {}
     """They hold for the whole network. The newest period's value wins, then the largest."""
-    inventory: Annotated[list[ContentText], _MANY] | None = None
+    inventory: Annotated[list[ContentText], _MANY, _IDS_FIT] | None = None
     """What the station really holds of its planned space. The next plan starts from it."""
-
-    @field_validator("counts", "sizes", "inventory")
-    @classmethod
-    def _ids_fit(cls, contents: Any) -> Any:
-        check_id_bytes(contents or ())
-        return contents
 
 
 class Ack(Document):
@@ -63,7 +58,7 @@ class Ack(Document):
     failed: Annotated[dict[ContentId, Annotated[str, Field(max_length=4096)]], _MANY] = {}
     """The adds that failed, each with its reason. The plan is amended."""
     sizes: Annotated[dict[ContentId, Size], _MANY] = {}
-    """Corrected sizes, for the next plan."""
+    """For the next plan. They correct the reports up to the period of plan `version`."""
     uncacheable: Annotated[list[ContentId], _MANY] = []
     """Contents that no station may store. They stay out of plans for 24 hours."""
 
@@ -120,6 +115,8 @@ class Receipt(Answer):
     waiting_for: list[str]
     """The stations that keep the period open."""
     actions: Actions | None
+    planning_error: str | None = Field(default=None, exclude_if=lambda error: error is None)
+    """Why no plan came of the period, nor of a later one. Absent unless planning failed."""
 
 
 class Peer(Answer):

@@ -6,11 +6,12 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from rollcache.api.parameters import NetworkName, Parameters, Wired
+from rollcache.api.strict import StrictRoute
 from rollcache.control import demand
 from rollcache.documents.fields import ContentId, Name, Time
 from rollcache.documents.plans import ContentHistory, Forecast
 
-router = APIRouter(prefix="/networks/{network}", tags=["demand"])
+router = APIRouter(prefix="/networks/{network}", tags=["demand"], route_class=StrictRoute)
 
 
 class HistoryQuery(Parameters):

@@ -5,11 +5,12 @@ from typing import Literal
 from fastapi import APIRouter
 
 from rollcache.api.parameters import Wired
+from rollcache.api.strict import StrictRoute
 from rollcache.control import networks
 from rollcache.documents.fields import Answer
 from rollcache.problems import Code, ProblemError
 
-router = APIRouter(tags=["operations"])
+router = APIRouter(tags=["operations"], route_class=StrictRoute)
 
 
 class Health(Answer):

@@ -3,11 +3,12 @@
 from fastapi import APIRouter, Response
 
 from rollcache.api.parameters import NetworkName, Wired
+from rollcache.api.strict import StrictRoute
 from rollcache.control import networks
 from rollcache.documents.network import Network
 from rollcache.documents.plans import NetworkList
 
-router = APIRouter(tags=["networks"])
+router = APIRouter(tags=["networks"], route_class=StrictRoute)
 
 
 @router.get("/networks")

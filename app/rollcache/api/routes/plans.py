@@ -8,11 +8,12 @@ from fastapi.responses import JSONResponse
 from pydantic import Field
 
 from rollcache.api.parameters import NetworkName, Parameters, PeriodStart, Wait, Wired
+from rollcache.api.strict import StrictRoute
 from rollcache.control import plans
 from rollcache.documents.plans import Closing, Plan, PlanPage
 from rollcache.documents.stations import Version
 
-router = APIRouter(prefix="/networks/{network}", tags=["plans"])
+router = APIRouter(prefix="/networks/{network}", tags=["plans"], route_class=StrictRoute)
 
 
 class PlanQuery(Parameters):

@@ -6,10 +6,13 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from rollcache.api.parameters import NetworkName, PeriodStart, Poll, StationName, Wired
+from rollcache.api.strict import StrictRoute
 from rollcache.control import actions, intake
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
 
-router = APIRouter(prefix="/networks/{network}/stations/{station}", tags=["stations"])
+router = APIRouter(
+    prefix="/networks/{network}/stations/{station}", tags=["stations"], route_class=StrictRoute
+)
 
 
 @router.get("")
@@ -29,6 +32,7 @@ async def post_report(
     """Store one period's counts, and answer with actions if the plan exists within `wait`.
 
     Sending a report again changes nothing. A different one for the same period replaces it.
+    If planning fails, the answer is 202 at once, with `planning_error`.
     """
     store, start = service.store, report.period_start
     await to_thread.run_sync(intake.take_report, store, network, station, report, poll.since)
@@ -36,7 +40,7 @@ async def post_report(
         network,
         poll.wait,
         lambda: intake.receipt(store, network, station, start, poll.since),
-        done=lambda found: found.actions,
+        done=lambda found: found.actions or found.planning_error,
     )
     if receipt.actions is None:
         response.status_code = 202

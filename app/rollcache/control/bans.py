@@ -1,0 +1,28 @@
+"""Making, listing and lifting bans."""
+
+from collections.abc import Sequence
+
+from rollcache.control import blobs, closing, notices
+from rollcache.control.store import Store
+from rollcache.documents.fields import quoted
+from rollcache.documents.rules import MAX_BANS, Ban, BanPage
+from rollcache.problems import Code, ProblemError
+
+
+def make(store: Store, name: str, bans: Sequence[Ban]) -> None:
+    bodies = {ban.content: blobs.pack(ban) for ban in bans}
+    with store.change(name) as view:
+        notices.check_count(Code.TOO_MANY_BANS, "bans", notices.put(view, "ban", bodies), MAX_BANS)
+        closing.amend_soon(view)
+
+
+def remove(store: Store, name: str, content: str) -> None:
+    with store.change(name) as view:
+        if not notices.end(view, "ban", [content]):
+            raise ProblemError(Code.BAN_NOT_FOUND, f"content: {quoted(content)} is not banned")
+
+
+def page(store: Store, name: str, after: str | None, limit: int) -> BanPage:
+    with store.read(name) as view:
+        bans, next_after = notices.page(view, "ban", Ban, after, limit)
+    return BanPage(bans=bans, next_after=next_after)
