@@ -13,6 +13,7 @@ from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 from rollcache.tune.report import show
 from rollcache.tune.tuning import tune
+from rollcache.tune.windows import search_windows
 
 HOUR = 3600
 
@@ -73,9 +74,9 @@ def test_contents_that_last_seconds_are_left_to_a_shared_reactive_cache(capsys):
 
 
 def test_a_favourite_that_changes_often_gets_a_short_period():
-    # Every other request is for the favourite of that 20 minutes, and the rest come once.
-    seconds = np.arange(0, 2 * HOUR, 4)
-    contents = np.where(seconds % 8, seconds // 1200, 10 + seconds // 8)
+    # Every other request is for the favourite of that 10 minutes, and the rest come once.
+    seconds = np.arange(0, HOUR, 4)
+    contents = np.where(seconds % 8, seconds // 600, 10 + seconds // 8)
     played = workload(seconds, contents)
     result = tune(played, jobs=1)
     assert (result.network.period_seconds, result.network.report_grace_seconds) == (60, 5)
@@ -99,3 +100,19 @@ def test_the_search_does_not_see_the_later_part():
 def test_demand_that_cannot_be_split_is_refused(demand, cause):
     with pytest.raises(InputError, match=cause):
         tune(demand, jobs=1)
+
+
+def test_a_search_window_shorter_than_a_day_covers_the_busy_hours():
+    seconds = np.arange(0, 96 * HOUR, 600)
+    busy = (seconds >= 70 * HOUR) & (seconds < 72 * HOUR)
+    windows = search_windows(workload(seconds, 0, np.where(busy, 1, 0.1)), [60, HOUR])
+    assert (windows[HOUR].scored, windows[HOUR].stop) == (24 * HOUR, seconds[-1] + 1)
+    assert 48 * HOUR < windows[60].scored <= 70 * HOUR < 71.8 * HOUR < windows[60].stop < 92 * HOUR
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sparse_demand_with_long_gaps_gets_a_network(seed):
+    random = np.random.default_rng(seed)
+    seconds = np.concatenate([random.integers(0, 900, 8), random.integers(0, 14 * HOUR, 8)])
+    result = tune(workload(seconds, random.integers(0, 3, 16)), jobs=1)
+    assert 0 < result.score.requests == result.rivals["reactive_local", "lru"].requests < 8

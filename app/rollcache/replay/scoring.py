@@ -34,7 +34,10 @@ class Score:
         return cls(*np.mean([run._table() for run in runs], axis=0))
 
     def after(self, periods: int) -> Self:
-        return type(self)(*self._table()[:, periods:])
+        return self.part(slice(periods, None))
+
+    def part(self, periods: slice) -> Self:
+        return type(self)(*self._table()[:, periods])
 
     @property
     def cost(self) -> float:

@@ -7,18 +7,12 @@ from functools import partial, reduce
 from rollcache.documents.network import Policy, Reactive
 from rollcache.replay.workload import Workload
 from rollcache.tune.pool import Pool
-from rollcache.tune.trials import Choice, ShareMode, Trial, Window, play, seconds_at
+from rollcache.tune.trials import Choice, ShareMode, Trial, play
+from rollcache.tune.windows import search_windows
 
 _SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
-_SCORED_PERIODS = 480
-_WARM_UP_PERIODS = 240
 _MARGIN = 0.005  # what another period or policy must save, so that noise does not choose it
-_POLICIES: Sequence[dict[str, object]] = (
-    {"horizon": 1},
-    {"horizon": 4},
-    {"horizon": 16},
-    {"horizon": 1, "forecaster": "ar"},
-)
+_HORIZONS = (2, 8)  # to try in place of `auto`
 
 
 class Search:
@@ -27,6 +21,7 @@ class Search:
     def __init__(self, workload: Workload, periods: Sequence[int], pool: Pool) -> None:
         """`periods` are the lengths to choose from, in rising order."""
         self._workload, self._periods, self._pool = workload, periods, pool
+        self._windows = search_windows(workload, periods)
         self._modes: list[ShareMode] = ["hashed", "local"] if workload.network.links else ["local"]
         self._tried: list[object] = []
         given = workload.network.policy
@@ -51,8 +46,8 @@ class Search:
             best = self._walk(first, self._periods[at + 1 :])
         while finer := self._play("Finer shares", [_shifted(best.choice, s) for s in (-0.1, 0.1)]):
             best = _best([best, *finer])
-        own = self._workload.network.policy
-        policies = [own, *(best.choice.policy.model_copy(update=one) for one in _POLICIES)]
+        policies = [best.choice.policy.model_copy(update={"horizon": h}) for h in _HORIZONS]
+        policies.append(self._workload.network.policy)
         others = [replace(best.choice, policy=policy) for policy in policies]
         other = _best([best, *self._play("Policies", others, [best.choice.mode])])
         return other if other.beats(best, _MARGIN) else best
@@ -79,15 +74,10 @@ class Search:
             key = choice.period_seconds, choice.policy, spaces, choice.share == 1
             if key not in self._tried:
                 self._tried.append(key)
-                window = self._window(choice.period_seconds)
+                window = self._windows[choice.period_seconds]
                 stretch = window.of(self._workload)
                 tasks.append(partial(play, stretch, window, choice, modes or self._modes))
         return self._pool.run(stage, tasks)
-
-    def _window(self, period: int) -> Window:
-        start, stop = seconds_at(self._workload, 0), seconds_at(self._workload, -1) + 1
-        warm = start + min((stop - start) // 4, _WARM_UP_PERIODS * period)
-        return Window.ending(stop, warm, period, _SCORED_PERIODS, _WARM_UP_PERIODS)
 
 
 def _shifted(choice: Choice, step: float) -> Choice:

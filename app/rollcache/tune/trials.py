@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from rollcache.documents.network import DAY_SECONDS, Policy
+from rollcache.documents.network import Policy
 from rollcache.replay.schemes import SCHEMES, Run, planned_placements
 from rollcache.replay.scoring import Contents, Score, score
-from rollcache.replay.trace import MICROSECONDS
 from rollcache.replay.workload import Workload
+from rollcache.tune.windows import Window, rounded_up
 from rollcache_optimizer.reactive.caches import Eviction
 
 ShareMode: TypeAlias = Literal["local", "hashed"]
@@ -30,24 +30,6 @@ class Choice:
         )
 
 
-@dataclass(frozen=True)
-class Window:
-    """In seconds since the Unix epoch. Up to `scored`, plans and caches only warm up."""
-
-    start: int
-    scored: int
-    stop: int
-
-    @classmethod
-    def ending(cls, stop: int, earliest: int, period: int, periods: int, warm_up: int) -> "Window":
-        """Score the last `periods`, but a whole day at least, and nothing before `earliest`."""
-        scored = rounded_up(max(stop - max(periods * period, DAY_SECONDS), earliest), period)
-        return cls(scored - warm_up * period, scored, stop)
-
-    def of(self, workload: Workload) -> Workload:
-        return replace(workload, trace=workload.trace.between(self.start, self.stop))
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
     choice: Choice
@@ -55,18 +37,26 @@ class Trial:
     first_period: int
     score: Score  # from that period on
 
-    def since(self, moment: int) -> Score:
-        return self.score.after(max(moment // self.choice.period_seconds - self.first_period, 0))
+    def between(self, start: int, stop: int) -> Score:
+        """Of the periods that begin from one time up to another."""
+        period = self.choice.period_seconds
+        ends = (
+            max(rounded_up(at, period) // period - self.first_period, 0) for at in (start, stop)
+        )
+        return self.score.part(slice(*ends))
 
     @property
     def scored(self) -> Score:
-        return self.since(self.window.scored)
+        return self.between(self.window.scored, self.window.stop)
 
     def beats(self, other: "Trial", margin: float = 0) -> bool:
-        """On the requests that both have scored. Their windows end together."""
-        boundary = math.lcm(self.choice.period_seconds, other.choice.period_seconds)
-        start = rounded_up(max(self.window.scored, other.window.scored), boundary)
-        return self.since(start).cost < other.since(start).cost * (1 - margin)
+        """On the requests that both have scored."""
+        step = math.lcm(self.choice.period_seconds, other.choice.period_seconds)
+        start = rounded_up(max(self.window.scored, other.window.scored), step)
+        stop = min(self.window.stop, other.window.stop)
+        if self.window.stop != other.window.stop:  # or else both last periods are cut short alike
+            stop -= stop % step
+        return self.between(start, stop).cost < other.between(start, stop).cost * (1 - margin)
 
 
 def play(
@@ -93,11 +83,3 @@ def play_rival(
     stretch = choice.applied(window.of(workload))
     result = SCHEMES[scheme](Run(stretch, eviction=eviction))
     return [Trial(choice, window, stretch.periods.start, result)]
-
-
-def seconds_at(workload: Workload, row: int) -> int:
-    return int(workload.trace.times[row]) // MICROSECONDS
-
-
-def rounded_up(moment: int, step: int) -> int:
-    return -(-moment // step) * step

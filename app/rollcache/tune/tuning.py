@@ -14,14 +14,13 @@ from rollcache.replay.scoring import Score
 from rollcache.replay.workload import Workload
 from rollcache.tune.pool import Pool, Progress, Task
 from rollcache.tune.search import Search
-from rollcache.tune.trials import Choice, Window, play, play_rival, rounded_up, seconds_at
+from rollcache.tune.trials import Choice, play, play_rival
+from rollcache.tune.windows import Window, judging_window, rounded_up, seconds_at
 from rollcache_optimizer.reactive.caches import Eviction
 
 _EARLIER_SHARE = 2 / 3  # of the requests
 _PERIODS = (60, 300, 900, 3600, 21600, DAY_SECONDS)
 _ENOUGH_PERIODS = 12  # in the earlier part
-_JUDGED_PERIODS = 2880
-_WARM_UP_PERIODS = 720
 _EVICTIONS: tuple[Eviction, ...] = ("lru", "s3fifo")
 _RIVALS = tuple(product(("reactive_local", "reactive_cooperative"), _EVICTIONS))
 
@@ -59,12 +58,11 @@ def tune(
         search = Search(earlier, periods, pool)
         alone, best = search.without_plans().choice, search.with_plans().choice
 
-        stop, period = seconds_at(workload, -1) + 1, best.period_seconds
-        window = Window.ending(stop, split, period, _JUDGED_PERIODS, _WARM_UP_PERIODS)
+        window = judging_window(workload, split, best.period_seconds)
         later = window.of(workload)
         tasks: list[Task] = [
             partial(play, later, window, best),
-            partial(play, later, window, replace(alone, period_seconds=period)),
+            partial(play, later, window, replace(alone, period_seconds=best.period_seconds)),
             *(partial(play_rival, later, window, best, *rival) for rival in _RIVALS),
         ]
         planned, unplanned, *rivals = (one.scored for one in pool.run("Judging", tasks))
