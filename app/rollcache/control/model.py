@@ -1,6 +1,7 @@
 """A network document in the optimizer's terms. Stations are numbered as in `station_ids`."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import time
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
@@ -11,13 +12,14 @@ from rollcache.control.history import numbered
 from rollcache.documents.network import Network
 from rollcache_optimizer import policies
 from rollcache_optimizer.arrays import Ints
+from rollcache_optimizer.reactive.allowance import allow_for
 from rollcache_optimizer.schedule import RefreshSchedule
 from rollcache_optimizer.solvers.exact import exact
 from rollcache_optimizer.solvers.greedy import greedy
 from rollcache_optimizer.solvers.lru import hold, lru
 from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.solvers.single_copy import single_copy
-from rollcache_optimizer.stage import NO_LIMIT, Solution, Solver
+from rollcache_optimizer.stage import NO_LIMIT, Solution, Solver, Stage
 from rollcache_optimizer.topology import Topology
 
 _shortest_paths = lru_cache(maxsize=16)(Topology.from_links)
@@ -83,6 +85,23 @@ def scheme_of(
                 time_limit=policy.time_limit_seconds,
             )
     return weights, solver_for(network)
+
+
+def with_reactive_allowance(network: Network, stage: Stage) -> Stage:
+    """Only a rolling horizon looks far enough to need it, and only where an add has a price."""
+    if not (
+        network.reactive.share and stage.add_penalty and network.policy.name == "rolling_horizon"
+    ):
+        return stage
+    spaces = {station.id: network.reactive.space(station.capacity) for station in network.stations}
+    weights = allow_for(
+        stage.weights,
+        np.diff(stage.held.indptr) > 0,
+        stage.sizes,
+        np.array([spaces[station] for station in network.station_ids]),
+        hashed=network.reactive.mode == "hashed",
+    )
+    return replace(stage, weights=weights)
 
 
 def solver_of(

@@ -9,6 +9,7 @@ from rollcache.control.ledger import Ledger, uncacheable_in, without
 from rollcache.control.regression import Regression
 from rollcache.control.sizes import Sizes
 from rollcache.control.state import State
+from rollcache.control.trials import Trials
 from rollcache.control.view import View
 from rollcache.documents.fields import time_at
 from rollcache.documents.network import Network
@@ -41,6 +42,11 @@ def sizes_now(view: View) -> Sizes:
 
 def history_behind(view: View, plan: PlanRow) -> History:
     return blobs.unpack_arrays(History, _snapshot(view, "history", plan))
+
+
+def trials_behind(view: View, plan: PlanRow) -> Trials:
+    """Only the newest plan's are kept."""
+    return blobs.unpack(Ledger, _snapshot(view, "ledger", plan)).trials
 
 
 def regression_behind(view: View, plan: PlanRow | None) -> Regression:

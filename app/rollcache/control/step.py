@@ -107,6 +107,7 @@ def step(
         solve = solver_for(network)
     silent = tuple(station for station in history.stations if station not in reports)
     stage = _stage(state, network, policy(outlook), sizes, free, silent, down, pins, bans)
+    stage = model.with_reactive_allowance(network, stage)
     solution = solve(stage)
 
     placement = _by_value(history, stage, solution.placement)

@@ -1,6 +1,7 @@
 """How many requests each station gets: its daily level, and how far it is off that just now."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,31 +17,44 @@ _SURGE_FADE = 6 / 24
 
 @dataclass(frozen=True, eq=False)
 class Volumes:
-    """Decayed sums. The last axis is the station."""
+    """Decayed sums, by station along their last axis."""
 
     periods_per_day: int
     requests: Floats  # by slot of the day
     periods: Floats  # how many went into `requests`
     recent: Floats  # the requests lately, and what the level was for them
+    surges: Floats  # the two sides of the normal equation for `persistence`
 
     @classmethod
     def start(cls, stations: int, periods_per_day: int) -> Self:
         requests, periods = np.zeros((2, min(_SLOTS, periods_per_day), stations))
-        return cls(periods_per_day, requests, periods, np.zeros((2, stations)))
+        return cls(periods_per_day, requests, periods, np.zeros((2, stations)), np.zeros(2))
 
     def observe(self, period: int, elapsed: int, volumes: Floats, known: Floats) -> Self:
         """`known` is 0 for a station that has never reported, and otherwise 1."""
         days, slot = elapsed / self.periods_per_day, self._slots(np.array(period))
-        requests, periods = (
-            0.5 ** min(days / _LEVEL_MEMORY, 20) * x for x in (self.requests, self.periods)
-        )
+        decay, usual = 0.5 ** min(days / _LEVEL_MEMORY, 20), self.level[slot]
+        surge = self._surge()
+        lesson = (surge * (volumes - usual)).sum(), (surge**2 * usual).sum()
+        requests, periods = decay * self.requests, decay * self.periods
         requests[slot] += volumes
         periods[slot] += known
-        learned = replace(self, requests=requests, periods=periods)
+        learned = replace(
+            self, requests=requests, periods=periods, surges=decay * self.surges + lesson
+        )
         news = np.array([volumes, learned.level[slot]])
         return replace(learned, recent=0.5 ** (days / _SURGE_MEMORY) * self.recent + news)
 
     @property
+    def persistence(self) -> float:
+        """How much of a surge has carried on into the next period. The rest was noise."""
+        return (
+            float(np.clip(self.surges[0] / self.surges[1], 0, 1))
+            if self.surges[1] > 1e-100
+            else 1.0
+        )
+
+    @cached_property
     def level(self) -> Floats:
         """Requests per period, by slot. One that was hardly seen is near the station's mean."""
         mean = self.requests.sum(axis=0) / np.maximum(self.periods.sum(axis=0), 1e-300)
@@ -50,16 +64,26 @@ class Volumes:
 
     def forecast(self, newest: int, periods: range) -> Floats:
         """By period and station."""
-        level, numbers = self.level, np.array(periods)
-        doubt = 0.2 * level.mean(axis=0) + 1e-300
-        surge = (self.recent[0] + doubt) / (self.recent[1] + doubt)
+        numbers = np.array(periods)
         fade = 0.5 ** ((numbers - newest - 1) / self.periods_per_day / _SURGE_FADE)
-        expected: Floats = level[self._slots(numbers)] * surge ** fade[:, None]
+        expected: Floats = self.level[self._slots(numbers)] * (
+            1 + self.persistence * np.outer(fade, self._surge())
+        )
         return expected
 
     def renumber(self, stations: Renumbering) -> Self:
-        moved = (stations.vector(values) for values in (self.requests, self.periods, self.recent))
-        return type(self)(self.periods_per_day, *moved)
+        return replace(
+            self,
+            requests=stations.vector(self.requests),
+            periods=stations.vector(self.periods),
+            recent=stations.vector(self.recent),
+        )
+
+    def _surge(self) -> Floats:
+        """By what share each station has lately been above its level."""
+        doubt = 0.2 * self.level.mean(axis=0) + 1e-100
+        surge: Floats = (self.recent[0] + doubt) / (self.recent[1] + doubt) - 1
+        return surge
 
     def _slots(self, periods: Ints) -> Ints:
         return periods % self.periods_per_day * len(self.periods) // self.periods_per_day
