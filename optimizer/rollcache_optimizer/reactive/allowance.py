@@ -20,7 +20,7 @@ def allow_for(
     the chance 1 - exp(-wT). For that time, a planned copy neither saves a miss nor frees a slot.
     """
     if hashed:
-        rates = np.bincount(weights.indices, weights.data, len(sizes)) * ~planned
+        rates: Floats = weights.sum(axis=0) * ~planned
         caches, space = np.zeros(len(sizes), np.int64), spaces.sum(dtype=np.float64, keepdims=True)
         caught = _caught(rates, caches, sizes, space)[weights.indices]
     else:

@@ -7,8 +7,9 @@ from pydantic import Field
 
 from rollcache.api.parameters import NetworkName, Parameters, Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import demand
+from rollcache.control import demand, forecaster
 from rollcache.documents.fields import ContentId, Name, Time
+from rollcache.documents.forecaster import Forecaster
 from rollcache.documents.plans import ContentHistory, Forecast
 
 router = APIRouter(prefix="/networks/{network}", tags=["demand"], route_class=StrictRoute)
@@ -41,3 +42,9 @@ def get_forecast(
 ) -> Forecast:
     """The next period's demand, as the newest plan saw it."""
     return demand.forecast(service.store, network, query.station, query.limit)
+
+
+@router.get("/forecaster")
+def get_forecaster(service: Wired, network: NetworkName) -> Forecaster:
+    """The fitted parameters, the horizon in use, and the recent forecast error."""
+    return forecaster.describe(service.store, network)
