@@ -8,6 +8,9 @@ from rollcache_db.tables import networks, plans, snapshots
 
 Kind = Literal["history", "ledger", "regression", "stage"]
 
+# A large network's snapshot can pass the 1 GB that a database allows in one value.
+_PART_BYTES = 2**24
+
 
 class PlanRow(NamedTuple):
     version: int
@@ -60,8 +63,11 @@ def body(connection: Connection, network: int, version: int) -> bytes:
 def snapshot(connection: Connection, network: int, kind: Kind, up_to: int) -> bytes | None:
     """The newest snapshot that is not after the period."""
     mine = (snapshots.c.network_id == network) & (snapshots.c.kind == kind)
-    query = select(snapshots.c.body).where(mine, snapshots.c.period <= up_to)
-    return connection.execute(query.order_by(snapshots.c.period.desc()).limit(1)).scalar()
+    newest = select(func.max(snapshots.c.period)).where(mine, snapshots.c.period <= up_to)
+    if (period := connection.scalar(newest)) is None:
+        return None
+    parts = select(snapshots.c.body).where(mine, snapshots.c.period == period)
+    return b"".join(connection.scalars(parts.order_by(snapshots.c.part)))
 
 
 def save_snapshots(
@@ -70,10 +76,12 @@ def save_snapshots(
     """Replace snapshots by period. Drop those that no `up_to` from `keep_from` on would find."""
     mine = (snapshots.c.network_id == network) & (snapshots.c.kind == kind)
     connection.execute(delete(snapshots).where(mine, snapshots.c.period >= min(bodies)))
-    connection.execute(
-        insert(snapshots),
-        [{"network_id": network, "kind": kind, "period": p, "body": b} for p, b in bodies.items()],
-    )
+    for saved, whole in bodies.items():
+        for part, start in enumerate(range(0, len(whole), _PART_BYTES)):
+            key = {"network_id": network, "kind": kind, "period": saved, "part": part}
+            connection.execute(
+                insert(snapshots), key | {"body": whole[start : start + _PART_BYTES]}
+            )
     oldest = select(func.max(snapshots.c.period)).where(mine, snapshots.c.period <= keep_from)
     if (period := connection.scalar(oldest)) is not None:
         connection.execute(delete(snapshots).where(mine, snapshots.c.period < period))

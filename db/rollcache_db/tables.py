@@ -140,5 +140,6 @@ snapshots = Table(
     _network(),
     Column("kind", Text, primary_key=True),
     Column("period", BigInteger, primary_key=True),
+    Column("part", Integer, primary_key=True),
     Column("body", LargeBinary, nullable=False),
 )

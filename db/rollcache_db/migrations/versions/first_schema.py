@@ -118,9 +118,10 @@ def upgrade() -> None:
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("period", sa.BigInteger(), nullable=False),
+        sa.Column("part", sa.Integer(), nullable=False),
         sa.Column("body", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
-        sa.PrimaryKeyConstraint("network_id", "kind", "period"),
+        sa.PrimaryKeyConstraint("network_id", "kind", "period", "part"),
     )
     op.create_table(
         "stations",
