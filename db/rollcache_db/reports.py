@@ -1,6 +1,6 @@
 """Queries on what stations sent: reports and acks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, insert, or_, select, update
@@ -58,16 +58,23 @@ def periods_reported_between(connection: Connection, network: int, after: int, t
     )
 
 
-def missing(connection: Connection, network: int, period: int) -> dict[str, int]:
-    """The stations with no report for the period, and their silent periods so far."""
+def missing(
+    connection: Connection,
+    network: int,
+    period: int,
+    silent_below: int | None = None,
+    limit: int | None = None,
+) -> Sequence[str]:
+    """The stations with no report for the period, and fewer silent periods than `silent_below`."""
     reported = exists().where(
         reports.c.network_id == network,
         reports.c.period == period,
         reports.c.station == stations.c.name,
     )
-    query = select(stations.c.name, stations.c.silent_periods)
-    rows = connection.execute(query.where(stations.c.network_id == network, ~reported))
-    return dict(rows.all())
+    query = select(stations.c.name).where(stations.c.network_id == network, ~reported)
+    if silent_below is not None:
+        query = query.where(stations.c.silent_periods < silent_below)
+    return connection.scalars(query.limit(limit)).all()
 
 
 def drop_replaced(connection: Connection, network: int, up_to: int) -> None:

@@ -2,13 +2,12 @@
 
 from collections.abc import Collection, Sequence
 
-from rollcache.control import closing, model
+from rollcache.control import closing
 from rollcache.control.failures import failed_copies
 from rollcache.control.step import Decision
 from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import ORIGIN
-from rollcache.documents.network import Network
 from rollcache.documents.stations import Actions, Add, Assignment, Peer
 from rollcache.problems import Code, ProblemError
 from rollcache_db.plans import PlanRow
@@ -54,7 +53,8 @@ def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Action
     present = set(held) - failed
     adds = [content for content in wanted if content not in present]
     network = view.network_as_of(plan.settings)
-    peers = [peer for peer in peer_costs(network, station) if peer not in decision.down]
+    near, down = view.layout_as_of(plan.settings).peer_costs(station), set(decision.down)
+    peers = [peer for peer in near if peer not in down]
     sources = _sources(decision, adds, peers)
     return Actions(
         version=plan.version,
@@ -72,7 +72,8 @@ def assignment(store: Store, name: str, station_id: str) -> Assignment:
         plan = view.newest_plan()
         contents = view.decision(plan).placement.get(station_id, ()) if plan else ()
         absent = closing.down_stations(view) | {station_id}
-    costs = peer_costs(network, station_id)
+        layout = view.layout_as_of(view.row.settings)
+    costs = layout.peer_costs(station_id)
     return Assignment(
         id=station.id,
         capacity=station.capacity,
@@ -89,17 +90,6 @@ def assignment(store: Store, name: str, station_id: str) -> Assignment:
             if peer.id not in absent
         ],
     )
-
-
-def peer_costs(network: Network, station: str) -> dict[str, float]:
-    """The other stations that are cheaper than the origin, nearest first."""
-    ids = network.station_ids
-    if station not in ids:
-        return {}
-    peers, costs = model.topology_of(network).reach(ids.index(station))
-    return {
-        ids[peer]: cost for peer, cost in zip(peers[1:].tolist(), costs[1:].tolist(), strict=True)
-    }
 
 
 def _sources(decision: Decision, adds: Sequence[str], peers: Sequence[str]) -> dict[str, list[str]]:

@@ -31,7 +31,7 @@ def take_report(store: Store, name: str, station: str, report: Report, since: in
             return
         if periods.find(view.connection, view.id, period) is None:
             periods.add_open(view.connection, view.id, period, view.now)
-        if not closing.waiting_for(view, period):
+        if closing.is_complete(view, period):
             closing.close_through(view, period)
 
 

@@ -8,6 +8,7 @@ from cachetools import LRUCache, cached
 from sqlalchemy import Connection
 
 from rollcache.control import blobs
+from rollcache.control.layout import Layout
 from rollcache.control.step import Decision
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import quoted, spelled
@@ -38,10 +39,13 @@ class View:
     def network_as_of(self, digest: str) -> Network:
         return Network.model_validate_json(networks.document(self.connection, self.id, digest))
 
+    @cached(LRUCache(64), key=lambda _, digest: digest, condition=threading.Condition())
+    def layout_as_of(self, digest: str) -> Layout:
+        return Layout(self.network_as_of(digest))
+
     def station(self, name: str) -> Station:
-        for station in self.network.stations:
-            if station.id == name:
-                return station
+        if station := self.layout_as_of(self.row.settings).stations.get(name):
+            return station
         detail = f"station: the network {quoted(self.row.name)} has no station {quoted(name)}"
         raise ProblemError(Code.STATION_NOT_FOUND, detail)
 
