@@ -14,6 +14,7 @@ from rollcache.control.pinned import unmet_after_amendment
 from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
 from rollcache.control.view import View
+from rollcache.documents.fields import spelled
 from rollcache.documents.stations import Ack
 from rollcache.problems import Code, ProblemError
 from rollcache_db import notices, periods, plans, reports
@@ -59,6 +60,7 @@ def _plan_or_fail(store: Store, before: View, closed: PeriodRow) -> None:
 
 
 def _plan(store: Store, before: View, closed: PeriodRow) -> None:
+    began = time.perf_counter()
     with store.read(before.row.name) as view:
         if _overtaken(before, view):
             return
@@ -70,6 +72,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
     reported = {
         station: reported[station] for station in network.station_ids if station in reported
     }
+    read = time.perf_counter()
     made = step(
         state,
         network,
@@ -80,6 +83,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         pins=pins,
         bans=bans,
     )
+    stepped = time.perf_counter()
 
     period, version = closed.period, before.row.version + 1
     row = _row(made.decision, version, None, period, closed.sequence, closed.settings)
@@ -103,6 +107,19 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         reports.drop_replaced(connection, view.id, closed.sequence)
         notices.drop_ended(connection, view.id, closed.sequence)
         notices.drop(connection, view.id, "announcement", made.lapsed, closed.sequence)
+    _log.info(
+        "Planned period %s of %r from %d counts and %d weights: "
+        "read %.3f s, forecast %.3f s, search %.3f s, bound %.3f s, save %.3f s",
+        spelled(network.period_start(period)),
+        before.row.name,
+        sum(len(report.counts) for report in reported.values()),
+        made.stage.weights.nnz,
+        read - began,
+        stepped - read - made.solver_seconds,
+        made.decision.solve_seconds,
+        made.solver_seconds - made.decision.solve_seconds,
+        time.perf_counter() - stepped,
+    )
 
 
 def _amend(store: Store, before: View) -> None:

@@ -1,5 +1,6 @@
 """The one planning path: (state, one period's reports) -> (state, plan)."""
 
+import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -48,6 +49,7 @@ class Step:
     decision: Decision
     stage: Stage  # numbered as in `state.history`
     lapsed: list[str]  # the contents whose announcement no later step needs
+    solver_seconds: float  # the search and the bound
 
 
 def step(
@@ -108,7 +110,9 @@ def step(
     silent = tuple(station for station in history.stations if station not in reports)
     stage = _stage(state, network, policy(outlook), sizes, free, silent, down, pins, bans)
     stage = model.with_reactive_allowance(network, stage)
+    began = time.perf_counter()
     solution = solve(stage)
+    solver_seconds = time.perf_counter() - began
 
     placement = _by_value(history, stage, solution.placement)
     decision = Decision(
@@ -132,7 +136,7 @@ def step(
     ledger = replace(
         ledger, planned=planned, held=placement, inventoried=(), space_prices=prices, trials=trials
     )
-    return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed())
+    return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed(), solver_seconds)
 
 
 def numbered_placement(history: History, holdings: Holdings) -> Placement:
