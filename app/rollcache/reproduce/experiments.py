@@ -18,8 +18,7 @@ Parts = tuple[float, float]  # one run's numerator and denominator
 TINY = "tiny"
 ALL_SCENARIOS = {**SCENARIOS, TINY: replace(SCENARIOS["ins-1.3"], columns=2, new_contents=0)}
 
-ROLLING = ("rh1", "rh2", "rh3")
-_SOLVED = ("myopic", "one_step", *ROLLING)  # the schemes that depend on the solver
+_SOLVED = ("myopic", "one_step", "rh1", "rh2", "rh3")  # the schemes that depend on the solver
 _COMPARED = published.COLUMNS[1:-1]
 _SIMPLER = ("single_copy", "greedy", "refined")
 
@@ -72,9 +71,9 @@ def experiments(scenarios: Scenarios) -> list[Experiment]:
         Experiment(
             "catalogue-and-topology",
             "Catalogue size and topology",
-            "Proportional cost with the solver `single_copy`. The figure shows the best horizon.",
+            "Proportional cost of `rh1` with the solver `single_copy`.",
             ".3f",
-            _proportional(_families(scenarios, "12345"), ROLLING, "single_copy"),
+            _proportional(_families(scenarios, "12345"), ["rh1"], "single_copy"),
         ),
         Experiment(
             "greedy",

@@ -49,15 +49,15 @@ def _by_family(table: Table) -> Figure:
 
 
 def _by_pair(table: Table) -> Figure:
-    """Families that differ in one thing, each at its best horizon."""
+    """Families that differ in one thing."""
     pairs = {t: pair for t, pair in _PAIRS.items() if any(_members(table, f) for f in pair)}
     figure, panels = _panels(table, len(pairs), across=4)
     for panel, (title, pair) in zip(panels, pairs.items(), strict=True):
         for number, (family, trait) in enumerate(pair.items()):
             if names := _members(table, family):
-                best = [min(entry.ours for entry in table.rows[name].values()) for name in names]
+                costs = [table.rows[name]["rh1"].ours for name in names]
                 label = f"{family}: {trait}"
-                _line(panel, names, best, label, (1, 4)[number], shift=(number - 0.5) * 0.06)
+                _line(panel, names, costs, label, (1, 4)[number], shift=(number - 0.5) * 0.06)
         panel.set_title(title)
         panel.legend(frameon=False)
     panels[0].set_ylim(bottom=0)
