@@ -53,14 +53,22 @@ class Search:
         return other if other.beats(best, _MARGIN) else best
 
     def _walk(self, best: Trial, periods: Iterable[int]) -> Trial:
-        """Go on while each period beats the one before. Quicker plans need less of a share."""
+        """Go on while each period beats the one before. Quicker plans need less of a share.
+
+        A large share shows that plans are too slow. Then only a much shorter period may help, and
+        only with a small share, so the walk tries that too and does not stop.
+        """
         for period in periods:
-            step = -0.2 if period < best.choice.period_seconds and best.choice.share else 0.2
+            shorter, share = period < best.choice.period_seconds, best.choice.share
             moved = replace(best.choice, period_seconds=period)
-            trials = self._play(f"Periods of {period:,} s", [moved, _shifted(moved, step)])
-            if not (found := _best(trials)).beats(best, _MARGIN):
+            choices = [moved, _shifted(moved, -0.2 if shorter and share else 0.2)]
+            if too_slow := shorter and share > 0.5:
+                choices.append(replace(moved, share=0.2))
+            found = _best(self._play(f"Periods of {period:,} s", choices))
+            if found.beats(best, _MARGIN):
+                best = found
+            elif not too_slow:
                 break
-            best = found
         return best
 
     def _play(
