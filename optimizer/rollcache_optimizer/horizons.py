@@ -13,9 +13,13 @@ from rollcache_optimizer.topology import Topology
 MEMORY_DAYS = 4.0  # the half-life of a trial's cost
 
 
-def candidates(periods_per_day: int) -> list[int]:
-    """The paper's 1 first, so that it wins a tie. Then 0, and doublings up to about a day."""
-    return [1, 0, *(2**power for power in range(1, max(periods_per_day.bit_length(), 3)))]
+def candidates(periods_per_day: int, *, refreshed: bool) -> list[int]:
+    """The paper's 1 first, so that it wins a tie.
+
+    Without a refresh a copy may take days to pay for itself. With one, no window outlasts a day.
+    """
+    longest = (3 if refreshed else 16) * periods_per_day
+    return [horizon for horizon in (1, 0, 2, 4, 8, 16, 64, 256, 1024, 4096) if horizon <= longest]
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,3 +98,10 @@ def test_a_plan_pays_for_no_add_that_the_reactive_share_makes_needless():
 
     assert planned(0, 2) == [{"a": ("/0",)}]  # 8 requests x 20 > 100
     assert planned(0.5, 4) == [{"a": ()}]
+
+
+def test_auto_soon_fills_free_space_that_will_pay_within_days():
+    demand = np.random.default_rng(0).poisson(0.1, (12, 2, 300))
+    stations = [{"id": "a", "capacity": 200}, {"id": "b", "capacity": 200}]
+    *_, last = play(network_of(stations=stations, refresh=None, update_penalty=100), demand)
+    assert last.state.ledger.trials.best >= 16

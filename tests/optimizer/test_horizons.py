@@ -10,9 +10,9 @@ from rollcache_optimizer.horizons import Pool, candidates, copy_savings
 from tests.optimizer import reference
 
 
-def test_the_candidates_reach_most_of_a_day():
-    assert candidates(24) == [1, 0, 2, 4, 8, 16]
-    assert max(candidates(1440)) == 1024
+def test_the_candidates_reach_the_refresh_or_else_many_days():
+    assert candidates(24, refreshed=True) == [1, 0, 2, 4, 8, 16, 64]
+    assert max(candidates(24, refreshed=False)) == 256
 
 
 def test_the_saving_of_random_copies_is_the_mean_over_all_choices():

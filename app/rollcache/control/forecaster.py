@@ -21,7 +21,7 @@ def describe(store: Store, name: str) -> Forecaster:
     return Forecaster(
         reported_period_start=network.period_start(plan.reported_period),
         horizon=horizon if policy.name == "rolling_horizon" else None,
-        horizon_savings=dict(sorted(trials.savings.items())),
+        horizon_savings={h: trials.by_horizon[h].saving for h in sorted(trials.by_horizon)},
         error=_error(history.accuracy),
         fitted=_parameters(history.forecaster) if isinstance(history.forecaster, Fitted) else None,
     )

@@ -16,16 +16,22 @@ from rollcache_optimizer.policies import Outlook
 
 
 @dataclass(frozen=True)
-class Trials:
-    """By candidate horizon."""
+class Trial:
+    """Penalties are booked when they bear fruit, or a horizon that adds nothing would lead."""
 
-    savings: Mapping[int, float] = field(default_factory=dict)  # net of penalties, and decayed
-    copies: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
-    owed: Mapping[int, float] = field(default_factory=dict)  # the newest plan's penalties
+    copies: Mapping[str, int] = field(default_factory=dict)
+    saving: float = 0  # net of the booked penalties, and decayed
+    owed: float = 0  # for the newest plan's swaps: booked with the period that it serves
+    invested: float = 0  # in filling free space: booked over days
+
+
+@dataclass(frozen=True)
+class Trials:
+    by_horizon: Mapping[int, Trial] = field(default_factory=dict)
 
     @property
     def best(self) -> int:
-        return max(self.savings, key=self.savings.__getitem__, default=1)
+        return max(self.by_horizon, key=lambda horizon: self.by_horizon[horizon].saving, default=1)
 
     def advance(
         self, network: Network, history: History, outlook: Outlook, sizes: Ints, *, free: bool
@@ -43,19 +49,22 @@ class Trials:
         )
         totals, columns = cache(forecaster.totals), numbered(history.contents)
         decay = 0.5 ** (1 / outlook.periods_per_day / horizons.MEMORY_DAYS)
-        savings, copies, owed = {}, {}, {}
-        for horizon in horizons.candidates(outlook.periods_per_day):
-            held = np.zeros(len(sizes), np.int64)
-            for content, count in self.copies.get(horizon, {}).items():
-                if content in columns:
-                    held[columns[content]] = count
+        requests, trials = totals(range(reported, reported + 1)), {}
+        for horizon in horizons.candidates(
+            outlook.periods_per_day, refreshed=bool(network.refresh)
+        ):
+            before, held = self.by_horizon.get(horizon, Trial()), np.zeros(len(sizes), np.int64)
+            for content in before.copies.keys() & columns.keys():
+                held[columns[content]] = before.copies[content]
             placed = pool.place(totals(outlook.window(horizon)), held)
-            # A plan's penalties are booked with the period that it serves, or idling would lead.
-            owed[horizon] = pool.penalties(held, placed)
-            served, paid = (
-                (held, self.owed.get(horizon, 0)) if outlook.lead else (placed, owed[horizon])
+            filling = pool.add_penalty * max(float(((placed - held) * pool.units).sum()), 0)
+            owed = pool.penalties(held, placed) - filling
+            served, booked = (held, before.owed) if outlook.lead else (placed, owed)
+            booked += (1 - decay) * before.invested
+            trials[horizon] = Trial(
+                {history.contents[c]: int(placed[c]) for c in np.flatnonzero(placed)},
+                decay * before.saving + pool.saving(requests, served) - booked,
+                owed,
+                decay * before.invested + filling,
             )
-            saving = pool.saving(totals(range(reported, reported + 1)), served)
-            savings[horizon] = decay * self.savings.get(horizon, 0) + saving - paid
-            copies[horizon] = {history.contents[c]: int(placed[c]) for c in np.flatnonzero(placed)}
-        return type(self)(savings, copies, owed)
+        return type(self)(trials)

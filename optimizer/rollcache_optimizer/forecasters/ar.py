@@ -90,11 +90,11 @@ class AutoRegressive:
             raise ValueError(f"period {periods.start} is before the newest, {self.period}")
         advance = np.eye(len(self.lags), k=-1)
         advance[0] = self.weights
-        mix = np.linalg.matrix_power(advance, periods.start - self.period)[0]
-        factors = np.zeros(len(self.lags))
-        for period in periods:
-            factors += mix * self._level(period)
-            mix = mix @ advance
+        mixes = np.linalg.matrix_power(advance, periods.start - self.period)[:1]
+        while len(mixes) < len(periods):
+            mixes, advance = np.concatenate((mixes, mixes @ advance)), advance @ advance
+        levels = self.levels[np.arange(periods.start, periods.stop) % len(self.levels)]
+        factors: Floats = (levels[:, None] * mixes[: len(levels)]).sum(axis=0)
         return factors / [self._level(self.period - age) for age in range(len(self.lags))]
 
     @cached_property

@@ -94,7 +94,7 @@ class Fitted:
         """The requests by content, and by station."""
         newest = self.rival.period
         volumes = self.volumes.forecast(newest, periods)
-        parts = np.where(np.array(periods) - newest > _RIVAL_LEADS, 1, trust)
+        parts = np.where(np.arange(periods.start, periods.stop) - newest > _RIVAL_LEADS, 1, trust)
         requests = self.shares.forecast(parts * volumes.sum(axis=1), periods.start - newest)
         return requests, volumes.sum(axis=0)
 

@@ -64,7 +64,7 @@ class Volumes:
 
     def forecast(self, newest: int, periods: range) -> Floats:
         """By period and station."""
-        numbers = np.array(periods)
+        numbers = np.arange(periods.start, periods.stop)
         fade = 0.5 ** ((numbers - newest - 1) / self.periods_per_day / _SURGE_FADE)
         expected: Floats = self.level[self._slots(numbers)] * (
             1 + self.persistence * np.outer(fade, self._surge())
