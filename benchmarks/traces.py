@@ -20,7 +20,6 @@ from rollcache.replay.workload import Workload
 from rollcache.tune.tuning import tune
 
 app = typer.Typer(add_completion=False)
-_TRAFFIC_PRICES = {"update_penalty": {"add": 20, "evict": 0}, "refresh": None}
 _PLANNED = ("rh1", "default")
 _REACTIVE = [
     (f"reactive_{kind}", e) for kind in ("local", "cooperative") for e in ("lru", "s3fifo")
@@ -46,7 +45,7 @@ def compare(folder: Path) -> None:
     at_traffic_prices = (f"{scheme}, traffic prices" for scheme in _PLANNED)
     row("Trace", *_PLANNED, *at_traffic_prices, *map(" ".join, _REACTIVE), "lb")
     for name, workload in _workloads(folder):
-        traffic = workload.with_network(**_TRAFFIC_PRICES)
+        traffic = workload.at_traffic_prices()
         runs = [(priced, scheme) for priced in (workload, traffic) for scheme in _PLANNED]
         runs += [*((traffic, *rival) for rival in _REACTIVE), (workload, "lb")]
         row(name, *Parallel(-1)(delayed(_cost)(*run) for run in runs))
@@ -59,7 +58,7 @@ def tuned(folder: Path, only: list[str] | None = None) -> None:
     for name, workload in _workloads(folder):
         if only and name not in only:
             continue
-        tuning = tune(workload.with_network(**_TRAFFIC_PRICES))
+        tuning = tune(workload.at_traffic_prices())
         network, rival = tuning.network, tuning.rivals["reactive_cooperative", "lru"]
         row(
             name,

@@ -11,6 +11,7 @@ from rollcache_optimizer.arrays import Demand, Floats, Ints, starts_of
 from rollcache_optimizer.topology import Topology
 
 MEMORY_DAYS = 4.0  # the half-life of a trial's cost
+_MOST_COPIES = 500_000  # of the first n contents together, however ample the capacity
 
 
 def candidates(periods_per_day: int, *, refreshed: bool) -> list[int]:
@@ -52,6 +53,7 @@ class Pool:
         most[ranked] = np.minimum(
             2 * self.capacity / np.cumsum(self.sizes[ranked]), len(self.savings)
         )
+        most[ranked] = np.minimum(most[ranked], 1 + _MOST_COPIES // np.arange(1, len(held) + 1))
         most = np.maximum(most, np.minimum(held, len(self.savings)))
         contents = np.repeat(np.arange(len(held)), most)
         numbers = np.arange(len(contents)) - starts_of(most)[contents]

@@ -1,9 +1,12 @@
 """The fitted forecast learns what synthetic demand was made with."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 
+from rollcache_optimizer.arrays import Renumbering
 from rollcache_optimizer.forecasters.ar import AutoRegressive
 from rollcache_optimizer.forecasters.fitted.model import Fitted
 
@@ -118,3 +121,17 @@ def test_empty_tiny_and_huge_counts_leave_the_forecast_finite():
             forecaster = observed(scales * (random.random((20, 2, 4)) < 0.5))
             weights = forecaster.forecast(range(19, 50)).toarray()
         assert (np.isfinite(weights) & (weights >= 0)).all(), seed
+
+
+def test_a_burst_is_soon_forgotten():
+    rates = np.array([200 * ZIPF] * 2)
+    counts = np.random.default_rng(0).poisson(rates, (48, 2, 200)).astype(float)
+    counts[30, 0, -1] = 1e7
+    assert np.abs(ahead(observed(counts)) - rates).sum() < 0.1 * rates.sum()
+
+
+def test_the_forecast_stays_finite_when_a_very_busy_station_is_removed():
+    forecaster = observed([[[1e10] * 600, [5] * 300 + [0] * 300]] * 3)
+    left = forecaster.renumber(Renumbering(np.array([-1, 0]), 1), Renumbering(np.arange(600), 600))
+    left = replace(left, volumes=replace(left.volumes, requests=left.volumes.requests * 1e10))
+    assert np.isfinite(ahead(left, lead=3)).all()

@@ -161,3 +161,13 @@ def test_yaml_keeps_ids_and_times_as_text(saved):
 def test_a_bad_network_file_says_where_and_why(saved, name, text, cause):
     with pytest.raises(InputError, match=cause):
         read_network(saved(text, name))
+
+
+def test_a_misspelled_optional_column_is_not_ignored_in_silence(tmp_path, capsys):
+    path = tmp_path / "trace.csv"
+    path.write_text("time,station,content,request,size\n2026-03-01T09:00:00Z,a,/x,500,1\n")
+    assert read_trace(path).requests.tolist() == [1]
+    assert (
+        "no column 'requests', so that is 1 in each row. Ignoring 'request'"
+        in capsys.readouterr().err
+    )

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,6 +95,12 @@ def _rows(path: Path) -> pl.DataFrame:
                 f"{path}: the header {quoted(','.join(header))} has no column {name!r}. "
                 "A trace has time, station and content, and may have requests and size."
             )
+    ignored = [name for name in header if name not in columns]
+    for name in _OPTIONAL:
+        if ignored and name not in header:  # One of them may be this column by another name.
+            names = ", ".join(map(quoted, ignored[:5]))
+            warning = f"{path} has no column {name!r}, so that is 1 in each row. Ignoring {names}."
+            print(f"Warning: {warning}", file=sys.stderr)
     filled = pl.any_horizontal(pl.exclude("line").str.strip_chars() != "")
     rows = cells.slice(1).filter(filled).select("line", **columns)
     if rows.is_empty():

@@ -30,7 +30,8 @@ def exact(stage: Stage, *, time_limit: float = math.inf) -> Solution:
             _add_routing(program, content)
     placement, bound, timed_out = program.solve(deadline)
     cost = math.inf if placement is None else objective(stage, placement)
-    if placement is None or timed_out:
+    # A plan that had to be trimmed to fit is above the bound too.
+    if placement is None or timed_out or not math.isclose(cost, bound, rel_tol=1e-6):
         fallback = refined(stage)
         bound = max(bound, fallback.lower_bound or 0)
         if placement is None or fallback.objective < cost:

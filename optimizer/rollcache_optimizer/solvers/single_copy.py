@@ -40,7 +40,10 @@ def single_copy(stage: Stage, *, time_limit: float = math.inf, certify: bool = T
         plans.append(_greedy_single_copy(start))
     placement = min(plans, key=lambda plan: objective(stage, plan))
     seconds = time.perf_counter() - began
-    cost, bound = objective(stage, placement), refined(stage).lower_bound if certify else None
+    cost, bound = (
+        objective(stage, placement),
+        refined(stage, time_limit=time_limit).lower_bound if certify else None,
+    )
     return Solution(placement, cost, seconds, bound and min(bound, cost), timed_out)
 
 

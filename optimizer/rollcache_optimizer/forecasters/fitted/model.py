@@ -14,6 +14,7 @@ from rollcache_optimizer.forecasters.fitted.volume import Volumes
 _TRUST_MEMORY_DAYS = 2.0
 # The rival never fades, so further ahead even a small part of it would swamp a sparse forecast.
 _RIVAL_LEADS = 2
+_MOST_GROWTH = 4  # from one period to the next, of what is learned about a large content
 # How many contents have weight at every station, and not only where they were asked for.
 _LEAST_SHARED, _MOST_SHARED_ENTRIES = 500, 2_000_000
 
@@ -46,7 +47,7 @@ class Fitted:
         contest = self.contest * 0.5 ** min(days / _TRUST_MEMORY_DAYS, 20)
         if self.rival.known.any():
             contest += self._round(period, counts, reported & self.rival.known)
-        counts = rival.lags[0]  # with the silent stations' demand filled in
+        counts = self._tempered(rival.lags[0])  # with the silent stations' demand filled in
         return type(self)(
             rival,
             self.volumes.observe(period, elapsed, counts.sum(axis=1), rival.known.astype(float)),
@@ -83,6 +84,17 @@ class Fitted:
             taste=self.taste.renumber(stations, contents),
         )
 
+    def _tempered(self, counts: Demand) -> Demand:
+        """Cut off bursts, or one hour of a crawler would colour a week. A rise soon catches up."""
+        totals, busiest = counts.sum(axis=0), self.volumes.level.sum(axis=1).max()
+        if not (busiest and totals.any()):
+            return counts
+        unremarkable = max(0.1 * busiest, 10 * np.median(totals[totals > 0]))
+        limits = _MOST_GROWTH * self.shares.requests[:, 0] + unremarkable
+        tempered = counts.copy()
+        tempered.data *= (limits / np.maximum(totals, limits))[counts.indices]
+        return tempered
+
     def _split(self, periods: range) -> tuple[range, range, range]:
         """The observed period, those in which the rival has a say, and all the later ones."""
         newest = self.rival.period
@@ -114,4 +126,5 @@ class Fitted:
         emphasis = 1 / (expected + 0.1 * typical + 1e-100)
         lead = ours - theirs
         sides = (judged @ lead.multiply(side) @ emphasis for side in (counts - theirs, lead))
-        return np.array(list(sides))
+        # Each period has about one vote, however busy it was or was thought to be.
+        return np.array(list(sides)) / (expected.sum() + counts.data.sum() + 1e-100)

@@ -48,11 +48,9 @@ class Taste:
         """
         own = self._own(volumes)
         strengths = self.strength * shared
-        scale = requests / np.maximum(
-            np.bincount(own.indices, own.data, len(requests)) + strengths, 1e-300
-        )
-        own.data *= scale[own.indices]
-        return own + spread(scale * strengths, volumes)
+        evidence = np.maximum(own.sum(axis=0) + strengths, 1e-300)
+        own.data = own.data / evidence[own.indices] * requests[own.indices]
+        return own + spread(strengths / evidence * requests, volumes)
 
     def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
         requests = renumber(self.requests, stations, contents)
@@ -74,6 +72,5 @@ class Taste:
         totals = np.bincount(own.indices, own.data, own.shape[1])[asked.col]
         here, parts = own[asked.row, asked.col], parts_of(volumes)[asked.row]
         chances = ((here + strength * parts) / (totals + strength) for strength in STRENGTHS)
-        return np.array([(asked.data * np.log(chance + 1e-300)).sum() for chance in chances]).round(
-            9
-        )
+        sums = [(asked.data * np.log(chance + 1e-300)).sum() for chance in chances]
+        return np.round(sums, 9)  # so that rounding errors break no tie
