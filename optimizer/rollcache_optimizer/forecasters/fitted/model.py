@@ -86,7 +86,8 @@ class Fitted:
 
     def _tempered(self, counts: Demand) -> Demand:
         """Cut off bursts, or one hour of a crawler would colour a week. A rise soon catches up."""
-        totals, busiest = counts.sum(axis=0), self.volumes.level.sum(axis=1).max()
+        totals: Floats = counts.sum(axis=0)
+        busiest = self.volumes.level.sum(axis=1).max()
         if not (busiest and totals.any()):
             return counts
         unremarkable = max(0.1 * busiest, 10 * np.median(totals[totals > 0]))
@@ -127,4 +128,4 @@ class Fitted:
         lead = ours - theirs
         sides = (judged @ lead.multiply(side) @ emphasis for side in (counts - theirs, lead))
         # Each period has about one vote, however busy it was or was thought to be.
-        return np.array(list(sides)) / (expected.sum() + counts.data.sum() + 1e-100)
+        return np.array(list(sides)) / float(expected.sum() + counts.data.sum() + 1e-100)
