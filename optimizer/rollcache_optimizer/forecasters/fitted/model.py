@@ -128,4 +128,4 @@ class Fitted:
         lead = ours - theirs
         sides = (judged @ lead.multiply(side) @ emphasis for side in (counts - theirs, lead))
         # Each period has about one vote, however busy it was or was thought to be.
-        return np.array(list(sides)) / float(expected.sum() + counts.data.sum() + 1e-100)
+        return np.fromiter(sides, np.float64) / float(expected.sum() + counts.data.sum() + 1e-100)
