@@ -38,6 +38,7 @@ _PARAMETERS: Mapping[str, Any] = {
     "level": Annotated[float, Field(ge=1e-6, le=1e6)],
     "announce_ahead": Annotated[int, Field(ge=0, le=8760)],
     "feature_noise": Annotated[float, Field(ge=0, le=10)],
+    "replacements": Annotated[int, Field(ge=0, le=10**9)],
     "hours": Annotated[int, Field(ge=1, le=8760)],
     "requests_per_hour": Annotated[float, Field(gt=0, le=MAX_DRAWS)],
     "stories_per_hour": Annotated[float, Field(ge=1, le=100_000)],

@@ -42,6 +42,7 @@ class Scenario:
     # The paper's scenarios announce nothing.
     announce_ahead: int = 0  # how many stages before its release a new content is announced
     feature_noise: float = 0.2  # the deviation of log(its feature / its popularity)
+    replacements: int | None = None  # the paper's limit r
 
     def network(self) -> Network:
         ids = padded_ids("s", self.rows * self.columns)
@@ -50,7 +51,11 @@ class Scenario:
             links=grid_links(ids, self.columns, self.hop_cost),
             origin_cost=self.origin_cost,
             update_penalty=UpdatePenalty(add=self.penalty, evict=self.penalty),
-            policy=Policy(timing=self.timing, ar=ArSettings(weights=list(self.ar_weights))),
+            policy=Policy(
+                timing=self.timing,
+                replacements=self.replacements,
+                ar=ArSettings(weights=list(self.ar_weights)),
+            ),
         )
 
     def workload(self, seed: int = 0, run: int = 0) -> Workload:
