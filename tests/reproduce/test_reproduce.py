@@ -19,8 +19,10 @@ from rollcache.replay import terminal
 from rollcache.replay.scenarios import SCENARIOS
 from rollcache.reproduce import archive
 from rollcache.reproduce.experiments import ALL_SCENARIOS, experiments
+from rollcache.reproduce.figures import FIGURES
 from rollcache.reproduce.intervals import Estimate
-from rollcache.reproduce.tables import Entry, Sampling, Table, broken_rankings
+from rollcache.reproduce.report import findings
+from rollcache.reproduce.tables import Entry, Sampling, Table, broken_rankings, signs, tabulate
 from rollcache.reproduce.trials import Play, Race, Trial
 
 SHORT = "--set", "stages=6", "--runs", 2
@@ -71,6 +73,58 @@ def test_the_page_shows_three_figures_and_owns_up_to_the_fit(report):
     assert [image.std() > 0 for image in images] == [True] * 3
     assert "fitted to its Table II" in page
     assert "--set stages=6" in page
+
+
+def table_of(name, scenario):
+    """One run of an experiment, with the scenario in the place of ins-1.1."""
+    experiment = next(one for one in experiments({"ins-1.1": scenario}) if one.name == name)
+    sampling = Sampling(0, 1)
+    outcomes = {trial: trial.outcome() for trial in sampling.all_trials([experiment])}
+    return tabulate(experiment, sampling, outcomes)
+
+
+def test_overrides_are_flagged_and_legends_follow_them(report):
+    assert "Parameters are overridden" in (report / "report.md").read_text()
+    table = table_of("catalogue-and-topology", replace(SCENARIOS["ins-1.1"], stages=3, contents=7))
+    figure = FIGURES["catalogue-and-topology"](table)
+    assert figure.axes[0].get_legend_handles_labels()[1] == ["ins-1: 7 contents, 3 stations"]
+    assert "overrides" in figure.get_suptitle()
+
+
+def test_the_papers_own_scenarios_are_not_flagged():
+    flagged = [one.name for one in experiments(ALL_SCENARIOS) if Table(one, {}).overridden]
+    assert flagged == []
+
+
+def test_with_ahead_timing_the_hour_without_a_plan_is_left_out():
+    # Demand never changes, so from its first plan on rh1 is as good as the bound.
+    steady = replace(SCENARIOS["ins-1.1"], stages=3, noise=0, new_contents=0, timing="ahead")
+    ours, bound = (Trial(Play(steady, one, "exact"), 0, 0).outcome() for one in ("rh1", "lb"))
+    assert ours == pytest.approx(bound)
+    assert ours["requests"] == pytest.approx(2 * 10 * 10)  # hours x contents x level
+
+
+def test_with_no_replacements_lru_keeps_the_offline_placement():
+    def cost(scheme, limit):
+        scenario = replace(SCENARIOS["ins-1.1"], stages=4, replacements=limit)
+        return Trial(Play(scenario, scheme, "greedy"), 0, 0).outcome()["cost"]
+
+    assert cost("lru_multi", 0) == cost("offline", None) != cost("lru_multi", None)
+
+
+def test_a_difference_is_set_against_rh1_on_the_same_demand():
+    scenario = replace(SCENARIOS["ins-1.1"], stages=4)
+    table = table_of("differences", scenario)
+    lru, rh1 = (Trial(Play(scenario, s, "greedy"), 0, 0).outcome() for s in ("lru_multi", "rh1"))
+    difference = table.rows["ins-1.1"]["lru_multi"].ours.value
+    assert difference == pytest.approx(lru["cost"] / rh1["cost"] - 1)
+    assert "`lru_multi`: dearer on 0, cheaper on 0, not resolved on 1." in findings(table)
+
+
+def test_a_difference_is_resolved_only_if_its_interval_excludes_0():
+    ends = [(1, 2), (2, 3), (-2, -1), (-1, 3), (0, 0), (-math.inf, math.inf)]
+    rows = {n: {"rh2": Entry(3, Estimate(1, *pair), None)} for n, pair in enumerate(ends)}
+    assert signs(Table(None, rows), "rh2") == (2, 1, 3)
 
 
 def test_only_lb_is_below_the_optimum(report):

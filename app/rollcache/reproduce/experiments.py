@@ -21,6 +21,10 @@ ALL_SCENARIOS = {**SCENARIOS, TINY: replace(SCENARIOS["ins-1.3"], columns=2, new
 _SOLVED = ("myopic", "one_step", "rh1", "rh2", "rh3")  # the schemes that depend on the solver
 _COMPARED = published.COLUMNS[1:-1]
 _SIMPLER = ("single_copy", "greedy", "refined")
+_BASELINES = (
+    "Where a stage is too large for a quick exact solve, as from `ins-4` on, `lb` is a proven "
+    "bound on the paper's LB, and `offline` (its x0) is the plan of `refined`."
+)
 
 
 @dataclass(frozen=True)
@@ -71,16 +75,25 @@ def experiments(scenarios: Scenarios) -> list[Experiment]:
         Experiment(
             "catalogue-and-topology",
             "Catalogue size and topology",
-            "Proportional cost of `rh1` with the solver `single_copy`.",
+            "Proportional cost of `rh1` with the solver `single_copy`. The paper shows its best "
+            f"horizon instead. {_BASELINES}",
             ".3f",
             _proportional(_families(scenarios, "12345"), ["rh1"], "single_copy"),
         ),
         Experiment(
             "greedy",
             "The greedy heuristic",
-            "Proportional cost with the solver `greedy`, which is Algorithm 1.",
+            f"Proportional cost with the solver `greedy`, which is Algorithm 1. {_BASELINES}",
             ".3f",
             _proportional(every, _COMPARED, "greedy"),
+        ),
+        Experiment(
+            "differences",
+            "Each scheme against rh1",
+            "How much more each scheme costs than `rh1` on the same demand, with `greedy` unless "
+            "the column says `exact`. A difference is resolved if its interval excludes 0.",
+            ".2%",
+            [*_differences(every), *_exact_horizons(small)],
         ),
         Experiment(
             "savings",
@@ -93,7 +106,8 @@ def experiments(scenarios: Scenarios) -> list[Experiment]:
         Experiment(
             "solver-costs",
             "Cost by solver",
-            "How much more `rh1` costs than with `exact`.",
+            "How much more `rh1` costs than with `exact`, or in the last column than with "
+            "`single_copy`.",
             ".2%",
             list(_solver_costs(small)),
         ),
@@ -182,6 +196,19 @@ def _hit_ratios(scenarios: Scenarios) -> Iterator[Cell]:
             yield Cell(name, scheme, _plays(scenario, "exact", scheme), local, paper)
 
 
+def _differences(scenarios: Scenarios) -> Iterator[Cell]:
+    for name, scenario in scenarios.items():
+        for scheme in published.COLUMNS[1:]:
+            if scheme != "rh1":
+                yield Cell(name, scheme, _plays(scenario, "greedy", scheme, "rh1"), _above)
+
+
+def _exact_horizons(scenarios: Scenarios) -> Iterator[Cell]:
+    for name, scenario in scenarios.items():
+        for scheme in ("rh2", "rh3"):
+            yield Cell(name, f"{scheme}, exact", _plays(scenario, "exact", scheme, "rh1"), _above)
+
+
 def _savings(scenarios: Scenarios) -> Iterator[Cell]:
     for name, scenario in scenarios.items():
         plays = partial(_plays, scenario, "greedy")
@@ -198,6 +225,8 @@ def _solver_costs(scenarios: Scenarios) -> Iterator[Cell]:
         for solver in _SIMPLER:
             plays = Play(scenario, "rh1", solver), Play(scenario, "rh1", "exact")
             yield Cell(name, solver, plays, _above)
+        plays = Play(scenario, "rh1", "greedy"), Play(scenario, "rh1", "single_copy")
+        yield Cell(name, "greedy above single_copy", plays, _above)
 
 
 def _solve_times(scenarios: Scenarios) -> Iterator[Cell]:

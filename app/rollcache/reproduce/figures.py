@@ -19,10 +19,10 @@ _STYLES = tuple(
     )
 )
 _PAIRS = {
-    "(a) Catalogue size, 3 stations": {"ins-1": "10 contents", "ins-2": "100 contents"},
-    "(b) Catalogue size, 6 stations": {"ins-3": "100 contents", "ins-4": "500 contents"},
-    "(c) Topology, 100 contents": {"ins-2": "3 stations", "ins-3": "6 stations"},
-    "(d) Topology, 500 contents": {"ins-4": "6 stations", "ins-5": "12 stations"},
+    "(a) Catalogue size": ("ins-1", "ins-2"),
+    "(b) Catalogue size": ("ins-3", "ins-4"),
+    "(c) Topology": ("ins-2", "ins-3"),
+    "(d) Topology": ("ins-4", "ins-5"),
 }
 _CAPACITY = "Capacity, from the family's least to its most"
 
@@ -53,13 +53,14 @@ def _by_pair(table: Table) -> Figure:
     pairs = {t: pair for t, pair in _PAIRS.items() if any(_members(table, f) for f in pair)}
     figure, panels = _panels(table, len(pairs), across=4)
     for panel, (title, pair) in zip(panels, pairs.items(), strict=True):
-        for number, (family, trait) in enumerate(pair.items()):
+        for number, family in enumerate(pair):
             if names := _members(table, family):
                 costs = [table.rows[name]["rh1"].ours for name in names]
-                label = f"{family}: {trait}"
+                one = table.scenarios[names[0]]
+                label = f"{family}: {one.contents:,} contents, {one.rows * one.columns:,} stations"
                 _line(panel, names, costs, label, (1, 4)[number], shift=(number - 0.5) * 0.06)
         panel.set_title(title)
-        panel.legend(frameon=False)
+        panel.legend(frameon=False, fontsize="small")
     panels[0].set_ylim(bottom=0)
     return figure
 
@@ -67,7 +68,7 @@ def _by_pair(table: Table) -> Figure:
 def _panels(table: Table, count: int, across: int) -> tuple[Figure, list[Axes]]:
     across, down = min(count, across), -(-count // across)
     figure = Figure((0.6 + 3 * max(across, 2), 0.8 + 3.2 * down), dpi=110, layout="constrained")
-    figure.suptitle(table.experiment.title)
+    figure.suptitle(table.experiment.title + (", with overrides" if table.overridden else ""))
     figure.supxlabel(_CAPACITY, fontsize="medium")
     figure.supylabel("Proportional cost", fontsize="medium")
     panels = list(figure.subplots(down, across, sharey=True, squeeze=False).flat)

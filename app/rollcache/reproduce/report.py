@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from rollcache.reproduce.figures import FIGURES
-from rollcache.reproduce.tables import Entry, Table, broken_rankings, misfit, winners
+from rollcache.reproduce.tables import Entry, Table, broken_rankings, misfit, signs, winners
 
 _PREFACE = """\
 # Yang and Thomos (arXiv:1907.13516), reproduced
@@ -14,9 +14,12 @@ _PREFACE = """\
 Made by `{command}`.
 
 Each value is a ratio of means over the runs, with Fieller's 95% confidence interval in square
-brackets. All schemes meet the same demand in a run. The paper gives no hop cost, Zipf skew, noise
-or request volume. Their defaults here were fitted to its Table II, so agreement with that table is
-not independent evidence.
+brackets, unless the runs are too few to give one. All schemes meet the same demand in a run. So do
+all scenarios with the same catalogue, whose rows are therefore not independent of each other. With
+`ahead` timing the first hour, which has no plan, is left out.
+
+The paper gives no hop cost, Zipf skew, noise or request volume. Their defaults here were
+fitted to its Table II, so agreement with that table is not independent evidence.
 """
 
 
@@ -38,6 +41,8 @@ def write_report(folder: Path, tables: Sequence[Table], command: str) -> Path:
 
 def findings(table: Table) -> Iterator[str]:
     name = table.experiment.name
+    if table.overridden:
+        yield "Parameters are overridden, so these are not the paper's scenarios."
     if name == "table-2":
         yield f"The mean |ln(ours / paper's)| over Table II is {_shown(misfit(table), '.3f')}."
         broken = broken_rankings(table)
@@ -49,6 +54,9 @@ def findings(table: Table) -> Iterator[str]:
         yield f"The least mean cost: {_listed(winners(table))}."
     if name == "table-3":
         yield f"The highest mean hit ratio: {_listed(winners(table, max))}."
+    for column in table.columns if name == "differences" else ():
+        above, below, unresolved = signs(table, column)
+        yield f"`{column}`: dearer on {above}, cheaper on {below}, not resolved on {unresolved}."
 
 
 def _listed(won: Mapping[str, Sequence[str]]) -> str:

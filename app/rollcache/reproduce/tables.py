@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from rollcache.reproduce.experiments import TINY, Cell, Experiment
+from rollcache.reproduce.experiments import ALL_SCENARIOS, TINY, Cell, Experiment, Scenarios
 from rollcache.reproduce.intervals import Estimate, ratio_of_means
 from rollcache.reproduce.trials import Outcome, Trial
 
@@ -44,6 +44,15 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(column for row in self.rows.values() for column in row))
+
+    @property
+    def scenarios(self) -> Scenarios:
+        """As played. A cell's last task is the one that the others are set against."""
+        return {cell.row: cell.tasks[-1].scenario for cell in self.experiment.cells}
+
+    @property
+    def overridden(self) -> bool:
+        return any(scenario != ALL_SCENARIOS[name] for name, scenario in self.scenarios.items())
 
 
 def tabulate(
@@ -87,3 +96,10 @@ def winners(table: Table, best: Callable[..., str] = min) -> dict[str, list[str]
         values = {column: entry.ours.value for column, entry in row.items()}
         won.setdefault(best(values, key=values.get), []).append(name)
     return won
+
+
+def signs(table: Table, column: str) -> tuple[int, int, int]:
+    """How many of a column's intervals lie above 0, lie below 0, and do neither."""
+    estimates = [row[column].ours for row in table.rows.values() if column in row]
+    above, below = sum(one.low > 0 for one in estimates), sum(one.high < 0 for one in estimates)
+    return above, below, len(estimates) - above - below

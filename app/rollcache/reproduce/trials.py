@@ -15,17 +15,22 @@ Outcome = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Play:
-    """Yields `cost`, `later_cost` (without the first hour), `requests`, `local` and `gap`."""
+    """Yields `cost`, `later_cost` (without the first hour), `requests`, `local` and `gap`.
+
+    With `ahead` timing all leave out the first hour, which only `lb` would have a plan for.
+    """
 
     scenario: Scenario
     scheme: str
     solver: str
 
     def on(self, workload: Workload) -> Outcome:
-        score = SCHEMES[self.scheme](Run(workload, solver=self.solver))
+        day = SCHEMES[self.scheme](Run(workload, solver=self.solver))
+        later = day.after(1)
+        score = later if self.scenario.timing == "ahead" else day
         return {
             "cost": score.cost,
-            "later_cost": score.after(1).cost,
+            "later_cost": later.cost,
             "requests": score.requests,
             "local": float(score.local.sum()),
             "gap": float(score.gap.sum()),
