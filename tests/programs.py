@@ -1,0 +1,19 @@
+"""Finds the system programs that some tests run."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+# Debian keeps PostgreSQL's server programs, and for most users nginx, off the PATH.
+_FOLDERS = [*sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True), "/usr/sbin"]
+
+
+def need(program):
+    """The program's path. Without it the test is skipped, except in CI, which allows no skip."""
+    path = os.pathsep.join([os.environ.get("PATH", ""), *map(str, _FOLDERS)])
+    if found := shutil.which(program, path=path):
+        return found
+    stop = pytest.fail if os.environ.get("CI") else pytest.skip
+    stop(f"{program} is not installed")
