@@ -1,0 +1,55 @@
+"""Which requests are demand, how much each one counts, and how large their contents are."""
+
+from datetime import datetime
+
+from rollcache.documents.fields import MAX_SIZE
+from rollcache.logs.request import Request, Skip
+
+PARTIAL = 206
+_NOT_MODIFIED = 304
+
+
+def why_not_counted(request: Request) -> Skip | None:
+    """None for a request that is demand."""
+    if request.method != "GET":
+        return Skip.METHOD
+    return None if request.status in (200, PARTIAL, _NOT_MODIFIED) else Skip.STATUS
+
+
+class Sizes:
+    """What the counted requests tell of their contents' sizes, in whatever order they come.
+
+    The newest size that a line states wins. Without one, the longest answer does, as a download
+    that was broken off is shorter than its file.
+    """
+
+    def __init__(self) -> None:
+        self._stated: dict[str, tuple[datetime, int]] = {}
+        self._longest: dict[str, int] = {}
+        self._sent_whole: set[str] = set()
+
+    def learn(self, request: Request) -> None:
+        content = request.content
+        if request.size:
+            stated = request.time, request.size
+            self._stated[content] = max(stated, self._stated.get(content, stated))
+        elif request.status != _NOT_MODIFIED and 0 < request.bytes_sent <= MAX_SIZE:
+            self._longest[content] = max(request.bytes_sent, self._longest.get(content, 0))
+            if request.status != PARTIAL:
+                self._sent_whole.add(content)
+
+    def of(self, content: str) -> int | None:
+        stated = self._stated.get(content)
+        return stated[1] if stated else self._longest.get(content)
+
+    def is_guess(self, content: str) -> bool:
+        """Whether only parts of the content were seen, so that it may well be larger."""
+        known = content in self._stated or content in self._sent_whole
+        return content in self._longest and not known
+
+    def count(self, request: Request) -> float:
+        """1, or for a 206 the share of the file that was sent. Learn from all requests first."""
+        if request.status != PARTIAL:
+            return 1
+        size = request.size or self.of(request.content) or 1
+        return min(request.bytes_sent / size, 1)

@@ -1,0 +1,44 @@
+"""Parse an access log line by line, whatever its format."""
+
+import codecs
+from datetime import UTC, tzinfo
+
+from rollcache.logs.json_format import json_fields
+from rollcache.logs.request import Request, Skip
+from rollcache.logs.text_formats import common_fields, decoded, squid_fields, w3c_fields
+from rollcache.logs.values import Fields, request_of, time_of
+
+_W3C_HEADER = b"#Fields:"
+
+
+class LogParser:
+    """One for each log. Every line is detected on its own, so the format may change midway.
+
+    A W3C line needs the `#Fields` line above it to have gone through the same parser.
+    """
+
+    def __init__(self, zone: tzinfo = UTC) -> None:
+        self._zone = zone  # for times that have none
+        self._w3c_names: list[str] = []
+        self.assumed_zone = False
+
+    def parse(self, line: bytes) -> Request | Skip:
+        """Any request, whether or not it counts. No line raises an error."""
+        # Truncating a log under a server that does not append leaves zero bytes.
+        line = line.removeprefix(codecs.BOM_UTF8).strip(b" \r\n\0")
+        if line.startswith(_W3C_HEADER):
+            self._w3c_names = decoded(line.removeprefix(_W3C_HEADER)).lower().split()
+        if not line.strip() or line.startswith(b"#"):
+            return Skip.COMMENT
+        if not (fields := self._fields(line)):
+            return Skip.UNKNOWN_FORMAT
+        if not (found := time_of(fields.time, self._zone)):
+            return Skip.BAD_TIME
+        time, assumed = found
+        self.assumed_zone |= assumed
+        return request_of(fields, time)
+
+    def _fields(self, line: bytes) -> Fields | None:
+        if line.startswith(b"{"):
+            return json_fields(line)
+        return squid_fields(line) or common_fields(line) or w3c_fields(line, self._w3c_names)

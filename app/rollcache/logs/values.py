@@ -1,0 +1,111 @@
+"""Make a request of a line's fields, so that a URL has the same id in every format."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from typing import get_args
+
+from rollcache.documents.fields import MAX_CONTENT_ID_BYTES, MAX_SIZE, time_at
+from rollcache.logs.counting import PARTIAL
+from rollcache.logs.request import Request, Skip, Tier
+
+_TIERS: dict[str, Tier] = {tier: tier for tier in get_args(Tier)}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_COMMON_TIME = re.compile(r"\[?(\d\d)/([A-Za-z]{3})/(\d{4}):([\d:.]+) ?([+-][\d:]+)?\]?")
+_EPOCH_TIME = re.compile(r"\d{9,19}(\.\d*)?")
+_ABSOLUTE_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?@]*@)?([^/?]*)")
+# Spaces, control characters, and the stand-ins for bytes that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x20\x7f-\x9f\ud800-\udfff]")
+
+
+@dataclass(frozen=True, slots=True)
+class Fields:
+    """A line's text with the log's own escapes undone. What the line lacks is empty."""
+
+    time: str
+    method: str
+    url: str
+    status: str
+    bytes_sent: str
+    content_length: str = ""
+    content_range: str = ""
+    tier: str = ""
+    host: str = ""
+
+
+def request_of(fields: Fields, time: datetime) -> Request | Skip:
+    status = _whole(fields.status)
+    if not fields.method or not fields.url or status is None:
+        return Skip.BAD_REQUEST
+    host, content = _host_and_content(fields.url)
+    if len(content.encode()) > MAX_CONTENT_ID_BYTES:
+        return Skip.LONG_ID
+    sent, length = _whole(fields.bytes_sent), _whole(fields.content_length)
+    # Some formats count the headers too, and no body is longer than its Content-Length.
+    sent = min((count for count in (sent, length) if count is not None), default=0)
+    size = {200: length, PARTIAL: _whole(fields.content_range.partition("/")[2])}.get(status)
+    return Request(
+        time,
+        fields.method.upper(),
+        content,
+        status,
+        sent,
+        size if size and size <= MAX_SIZE else None,
+        _TIERS.get(fields.tier),
+        _printable(host or fields.host).lower() or None,
+    )
+
+
+def split_request(line: str) -> tuple[str, str]:
+    """The method and URL of `GET /a HTTP/1.1`."""
+    method, _, rest = line.partition(" ")
+    url, _, protocol = rest.rpartition(" ")
+    return method, (url if protocol.startswith("HTTP/") else rest).strip(" ")
+
+
+def with_query(path: str, query: str) -> str:
+    query = query.removeprefix("?")
+    return f"{path}?{query}" if path and query and "?" not in path else path
+
+
+@lru_cache(maxsize=256)  # neighbouring lines share their second
+def time_of(text: str, zone: tzinfo) -> tuple[datetime, bool] | None:
+    """The time in UTC, and whether it took `zone` for want of its own."""
+    try:
+        if _EPOCH_TIME.fullmatch(text):
+            seconds = float(text)
+            while seconds >= 1e11:  # milliseconds, microseconds or nanoseconds
+                seconds /= 1000
+            return time_at(seconds), False
+        if common := _COMMON_TIME.fullmatch(text):
+            day, month, year, clock, offset = common.groups("")
+            text = f"{year}-{_MONTHS.index(month.lower()) + 1:02}-{day}T{clock}{offset}"
+        time = datetime.fromisoformat(text)
+        if not 1000 <= time.year < 9999:
+            return None
+        return time.replace(tzinfo=time.tzinfo or zone).astimezone(UTC), time.tzinfo is None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _whole(text: str) -> int | None:
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None
+
+
+def _host_and_content(url: str) -> tuple[str, str]:
+    host = ""
+    if absolute := _ABSOLUTE_URL.match(url):
+        host, url = absolute[1], url[absolute.end() :]
+    return host, _printable(url if url.startswith("/") else "/" + url)
+
+
+def _printable(text: str) -> str:
+    """What an id cannot hold is percent-encoded, which names the same file."""
+    return _UNPRINTABLE.sub(_percent_encoded, text)
+
+
+def _percent_encoded(match: re.Match[str]) -> str:
+    stands_for_byte = "\udc80" <= match[0] <= "\udcff"
+    data = match[0].encode(errors="surrogateescape" if stands_for_byte else "surrogatepass")
+    return "".join(f"%{byte:02X}" for byte in data)
