@@ -11,8 +11,9 @@ from pydantic import BaseModel, ValidationError
 from rollcache.documents.announcements import Announcement, Announcements
 from rollcache.documents.fields import describe_errors, quoted, spelled
 from rollcache.documents.network import Network
-from rollcache.documents.plans import Plan
+from rollcache.documents.plans import NetworkList, Plan
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
+from rollcache.documents.status import Status
 from rollcache.problems import ControllerError, InputError
 
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
@@ -111,6 +112,12 @@ class Client:
         """By default the newest."""
         path = _path(network, "plans", "latest" if version is None else str(version))
         return self._read(Plan, self._call("GET", path))
+
+    def networks(self) -> NetworkList:
+        return self._read(NetworkList, self._call("GET", "/v1/networks"))
+
+    def status(self, network: str) -> Status:
+        return self._read(Status, self._call("GET", _path(network, "status")))
 
     def _call(
         self,

@@ -54,6 +54,8 @@ stations = Table(
     _network(),
     Column("name", Text, primary_key=True),
     Column("silent_periods", Integer, nullable=False),
+    Column("reported_period", BigInteger),
+    Column("confirmed_version", Integer),
 )
 
 reports = Table(
@@ -132,6 +134,22 @@ plans = Table(
     Column("evictions", Integer, nullable=False),
     Column("body", LargeBinary, nullable=False),
     Index("plans_by_period", "network_id", "period", "version"),
+)
+
+scores = Table(
+    "scores",
+    metadata,
+    _network(),
+    Column("period", BigInteger, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+digests = Table(
+    "digests",
+    metadata,
+    _network(),
+    Column("kind", Text, primary_key=True),
+    Column("body", LargeBinary, nullable=False),
 )
 
 snapshots = Table(

@@ -10,7 +10,16 @@ from fastapi_offline import FastAPIOffline
 from rollcache.api import errors
 from rollcache.api.access import AccessMiddleware
 from rollcache.api.bodies import BodyMiddleware
-from rollcache.api.routes import announcements, demand, health, networks, plans, rules, stations
+from rollcache.api.routes import (
+    announcements,
+    demand,
+    health,
+    insight,
+    networks,
+    plans,
+    rules,
+    stations,
+)
 
 _DESCRIPTION = """\
 Stations report their request counts each period. The controller forecasts demand, plans what each
@@ -39,7 +48,7 @@ def create_app() -> FastAPI:
     )
     bearer = HTTPBearer(auto_error=False, description="Needed once an admin token is set.")
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(bearer)])
-    for resource in (networks, stations, plans, demand, announcements, rules):
+    for resource in (networks, stations, plans, demand, insight, announcements, rules):
         v1.include_router(resource.router)
     app.include_router(v1)
     app.include_router(health.router)

@@ -8,7 +8,7 @@ from rollcache.control.view import View
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.stations import Ack, Receipt, Report
 from rollcache.problems import Code, ProblemError
-from rollcache_db import networks, periods, reports
+from rollcache_db import networks, periods, progress, reports
 from rollcache_db.periods import PeriodRow
 from rollcache_db.reports import Message
 
@@ -19,6 +19,9 @@ def take_report(store: Store, name: str, station: str, report: Report, since: in
         view.station(station)
         period = view.period(report.period_start)
         actions.check_known(view, since)
+        progress.advance(view.connection, view.id, station, "reported_period", period)
+        if since:
+            progress.advance(view.connection, view.id, station, "confirmed_version", since)
         earlier = reports.body(view.connection, view.id, period, station)
         if earlier is not None and (
             earlier == body or _same(blobs.unpack_in_parts(Report, earlier), report)
@@ -66,6 +69,7 @@ def take_ack(store: Store, name: str, station: str, ack: Ack) -> None:
     with store.change(name) as view:
         view.station(station)
         actions.check_known(view, ack.version, field="version")
+        progress.advance(view.connection, view.id, station, "confirmed_version", ack.version)
         message = Message(view.row.sequence, station, blobs.pack(ack))
         reports.add_ack(view.connection, view.id, message, view.now)
         if ack.failed or ack.uncacheable:

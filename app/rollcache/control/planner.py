@@ -11,6 +11,7 @@ from rollcache.control import blobs, recall
 from rollcache.control.failures import failed_copies
 from rollcache.control.ledger import uncacheable_in, without
 from rollcache.control.pinned import unmet_after_amendment
+from rollcache.control.status import Digest
 from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
 from rollcache.control.view import View
@@ -91,6 +92,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
     histories[period] = blobs.pack_arrays(made.state.history)
     ledger, stage = blobs.pack(made.state.ledger), blobs.pack_arrays(made.stage)
     regression = blobs.pack_arrays(made.state.regression)
+    digest = Digest.of(made.decision, made.state.history.accuracy)
     with store.change(before.row.name) as view:
         connection = view.connection
         if _overtaken(before, view) or not periods.mark_planned(
@@ -98,6 +100,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         ):
             return
         plans.add(connection, view.id, row, body)
+        digest.save(view)
         plans.save_snapshots(
             connection, view.id, "history", histories, period - recall.LATE_PERIODS
         )
@@ -137,6 +140,7 @@ def _amend(store: Store, before: View) -> None:
             first = plan.amends or plan.version
             row = _row(amended, plan.version + 1, first, plan.reported_period, known, plan.settings)
             plans.add(view.connection, view.id, row, blobs.pack(amended))
+            Digest.of(amended, Digest.saved(view).accuracy).save(view)
         now = view.row.sequence
         acked = any(ack.failed or ack.uncacheable for _, ack in view.acks(known, now))
         if not acked and view.bans(now) <= bans:

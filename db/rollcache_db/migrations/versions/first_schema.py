@@ -106,6 +106,22 @@ def upgrade() -> None:
         "reports_by_period", "reports", ["network_id", "period", "station"], unique=False
     )
     op.create_table(
+        "scores",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("period", sa.BigInteger(), nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "period"),
+    )
+    op.create_table(
+        "digests",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "kind"),
+    )
+    op.create_table(
         "settings",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
@@ -128,6 +144,8 @@ def upgrade() -> None:
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("silent_periods", sa.Integer(), nullable=False),
+        sa.Column("reported_period", sa.BigInteger(), nullable=True),
+        sa.Column("confirmed_version", sa.Integer(), nullable=True),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "name"),
     )

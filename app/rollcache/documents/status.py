@@ -1,0 +1,47 @@
+"""A network's health at a glance."""
+
+from typing import Literal
+
+from rollcache.documents.fields import Answer, Time
+from rollcache.documents.forecaster import ForecastError
+from rollcache.documents.plans import PlanSummary
+
+StationState = Literal["reported", "behind", "silent", "down", "new"]
+
+
+class StationStatus(Answer):
+    id: str
+    state: StationState
+    """`behind` has confirmed a plan, but neither of the last two periods'. `new` has yet to report.
+
+    `down` and `silent` come before either.
+    """
+    capacity: int
+    planned_capacity: int
+    """The capacity less the reactive share."""
+    used: int
+    """The total size that the newest plan places here."""
+    reported_period_start: Time | None
+    """The newest period that it has reported."""
+    confirmed_version: int | None
+    """The newest plan that it has named in an ack, or in a report's `since`."""
+
+
+class Status(Answer):
+    id: str
+    warnings: list[str]
+    """What needs an operator's eye, in words for people. Empty when all is well."""
+    states: dict[StationState, int]
+    """How many stations are in each state."""
+    reported_period_start: Time | None
+    """The newest period that any station has reported."""
+    plan: PlanSummary | None
+    """The newest."""
+    gap: float | None
+    """At most this share of the plan's objective could be saved. Null without a bound."""
+    forecast_error: ForecastError | None
+    """Null until a forecast has met its period's requests."""
+    planning_error: str | None
+    """Why the newest period that the planner took up has no plan. Null if it has one."""
+    stations: list[StationStatus]
+    """In the order of the network's document."""
