@@ -11,9 +11,11 @@ _FOLDERS = [*sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True), "/
 
 
 def need(program):
-    """The program's path. Without it the test is skipped, except in CI, which allows no skip."""
+    """The program's path."""
     path = os.pathsep.join([os.environ.get("PATH", ""), *map(str, _FOLDERS)])
-    if found := shutil.which(program, path=path):
-        return found
-    stop = pytest.fail if os.environ.get("CI") else pytest.skip
-    stop(f"{program} is not installed")
+    return shutil.which(program, path=path) or cannot_run(f"{program} is not installed")
+
+
+def cannot_run(reason):
+    """Skip the test, except in CI, which allows no skip."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

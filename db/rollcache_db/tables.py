@@ -99,6 +99,14 @@ notices = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
+purges = Table(
+    "purges",
+    metadata,
+    _network(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("content", Text, primary_key=True),
+)
+
 periods = Table(
     "periods",
     metadata,

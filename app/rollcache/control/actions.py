@@ -41,21 +41,29 @@ def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Action
     base_version = since = plan.version - 1 if since is None else since
     held: Collection[str] = ()
     failed: set[str] = set()
+    base = check_known(view, since)
+    heard = base.sequence if base else 0
     if station in decision.inventoried and since < (plan.amends or plan.version):
         base_version, held = None, decision.start.get(station, ())
-    elif base := check_known(view, since):
+        # The inventory may be older than a purge that the station has carried out since.
+        heard = min(heard, _sequence_before(view, plan))
+    elif base:
         held = view.decision(base).placement.get(station, ())
         # An add that failed must be listed again if a later plan wants it too.
         acks = view.acks(base.sequence, plan.sequence, station)
         failed = failed_copies(view, base, acks).get(station, failed)
 
     wanted = decision.placement.get(station, ())
-    present = set(held) - failed
+    purged = view.purges(heard, plan.sequence)
+    present = set(held) - failed - purged
     adds = [content for content in wanted if content not in present]
     network = view.network_as_of(plan.settings)
     near, down = view.layout_as_of(plan.settings).peer_costs(station), set(decision.down)
     peers = [peer for peer in near if peer not in down]
     sources = _sources(decision, adds, peers)
+    if adds:  # A peer may not have dropped its copy yet.
+        suspect = purged | view.purges(_sequence_before(view, plan), plan.sequence)
+        sources.update({content: [] for content in suspect})
     return Actions(
         version=plan.version,
         base_version=base_version,
@@ -63,6 +71,7 @@ def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Action
         add=[Add(content=c, size=decision.sizes[c], sources=[*sources[c], ORIGIN]) for c in adds],
         evict=sorted(set(held).difference(wanted)),
         routes=_routes(decision, wanted, peers),
+        purge=sorted(purged),
     )
 
 
@@ -90,6 +99,14 @@ def assignment(store: Store, name: str, station_id: str) -> Assignment:
             if peer.id not in absent
         ],
     )
+
+
+def _sequence_before(view: View, plan: PlanRow) -> int:
+    """Where the previous period closed."""
+    previous = view.plan((plan.amends or plan.version) - 1)
+    if previous and previous.amends:
+        previous = view.plan(previous.amends)
+    return previous.sequence if previous else 0
 
 
 def _sources(decision: Decision, adds: Sequence[str], peers: Sequence[str]) -> dict[str, list[str]]:

@@ -83,5 +83,8 @@ def _closed_since(view: View, period: int) -> PeriodRow | None:
 
 
 def _same(one: Report, other: Report) -> bool:
-    inventories = [None if r.inventory is None else set(r.inventory) for r in (one, other)]
-    return (one.counts, one.sizes, inventories[0]) == (other.counts, other.sizes, inventories[1])
+    first, second = (
+        dict(report, inventory=report.inventory and set(report.inventory))
+        for report in (one, other)
+    )
+    return first == second

@@ -1,6 +1,6 @@
 """What a network's pins mean for a stage, and which of them a placement does not meet."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -47,8 +47,7 @@ def unmet_pins(
 
 def unmet_after_amendment(
     before: Sequence[UnmetPin],
-    bans: Collection[str],
-    uncacheable: Collection[str],
+    causes: Mapping[str, Obstacle],
     history: History,
     stage: Stage,
     placement: Placement,
@@ -56,9 +55,7 @@ def unmet_after_amendment(
     unmet = {(pin.content, pin.station): pin for pin in before}
     for column, station in _missing(history, stage, placement):
         content = history.contents[column]
-        cause: Obstacle = (
-            "banned" if content in bans else "uncacheable" if content in uncacheable else "failed"
-        )
+        cause = causes.get(content, "failed")
         unmet.setdefault(
             (content, station), UnmetPin(content=content, station=station, cause=cause)
         )

@@ -16,7 +16,7 @@ from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import spelled
-from rollcache.documents.stations import Ack
+from rollcache.documents.rules import Obstacle
 from rollcache.problems import Code, ProblemError
 from rollcache_db import notices, periods, plans, reports
 from rollcache_db.database import UnavailableError
@@ -126,13 +126,13 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
 
 
 def _amend(store: Store, before: View) -> None:
-    """Take out of the newest plan the copies that acks and bans have ruled out."""
+    """Take out of the newest plan the copies that acks, bans and purges have ruled out."""
     known = before.row.sequence
     with store.read(before.row.name) as view:
         if _overtaken(before, view):
             return
         plan, bans = view.newest_plan(), view.bans(known)
-        amended = plan and _amended(view, plan, view.acks(plan.sequence, known), bans)
+        amended = plan and _amended(view, plan, known, bans)
     with store.change(before.row.name) as view:
         if _overtaken(before, view):
             return
@@ -143,26 +143,28 @@ def _amend(store: Store, before: View) -> None:
             Digest.of(amended, Digest.saved(view).accuracy).save(view)
         now = view.row.sequence
         acked = any(ack.failed or ack.uncacheable for _, ack in view.acks(known, now))
-        if not acked and view.bans(now) <= bans:
+        if not acked and not view.purges(known, now) and view.bans(now) <= bans:
             view.row = view.row._replace(amend_at=None)
 
 
-def _amended(
-    view: View, plan: PlanRow, acks: list[tuple[str, Ack]], bans: set[str]
-) -> Decision | None:
+def _amended(view: View, plan: PlanRow, known: int, bans: set[str]) -> Decision | None:
+    acks, purged = view.acks(plan.sequence, known), view.purges(plan.sequence, known)
     decision, uncacheable = view.decision(plan), uncacheable_in(acks)
-    placement = without(decision.placement, uncacheable | bans, failed_copies(view, plan, acks))
+    causes: dict[str, Obstacle] = {}
+    causes.update(dict.fromkeys(purged, "purged"))
+    causes.update(dict.fromkeys(uncacheable, "uncacheable"))
+    causes.update(dict.fromkeys(bans, "banned"))
+    placement = without(decision.placement, causes, failed_copies(view, plan, acks))
     if placement == decision.placement:
-        return None
+        # Reactive caches may hold a content that no plan placed, and hear of it with a version.
+        return replace(decision, solve_seconds=0.0) if purged else None
     history, stage = recall.history_behind(view, plan), recall.stage_behind(view, plan)
     left = numbered_placement(history, placement)
     cost = objective(stage, left)
     return replace(
         decision,
         placement=placement,
-        unmet_pins=unmet_after_amendment(
-            decision.unmet_pins, bans, uncacheable, history, stage, left
-        ),
+        unmet_pins=unmet_after_amendment(decision.unmet_pins, causes, history, stage, left),
         objective=cost,
         # The bound counted on every pin, and losing a pinned copy can save its penalty.
         lower_bound=decision.lower_bound and min(decision.lower_bound, cost),

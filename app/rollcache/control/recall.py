@@ -85,7 +85,7 @@ def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[
 
 
 def _ledger_behind(view: View, network: Network, plan: PlanRow, after: int, to: int) -> Ledger:
-    """The plan's ledger with the acks and bans since, whether or not they have amended it yet."""
+    """The plan's ledger with the acks, bans and purges since, amended yet or not."""
     ledger, acks = blobs.unpack(Ledger, _snapshot(view, "ledger", plan)), view.acks(after, to)
     sizes = ledger.sizes
     for version in {ack.version for _, ack in acks if ack.sizes}:
@@ -95,7 +95,8 @@ def _ledger_behind(view: View, network: Network, plan: PlanRow, after: int, to: 
     uncacheable = uncacheable_in(acks)
     # A ban that amended the plan may have been lifted since, and its copies are gone all the same.
     held = view.decision(plan).placement if plan.amends else ledger.held
-    held = without(held, uncacheable | view.bans(to), failed_copies(view, plan, acks))
+    gone = uncacheable | view.bans(to) | view.purges(after, to)
+    held = without(held, gone, failed_copies(view, plan, acks))
     return replace(ledger, held=held, sizes=sizes).with_uncacheable(network, uncacheable)
 
 

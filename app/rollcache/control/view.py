@@ -16,7 +16,7 @@ from rollcache.documents.network import Network, Station
 from rollcache.documents.rules import Pin
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import Code, ProblemError
-from rollcache_db import networks, notices, plans, reports
+from rollcache_db import networks, notices, plans, purges, reports
 from rollcache_db.networks import NetworkRow
 from rollcache_db.plans import PlanRow
 
@@ -79,6 +79,9 @@ class View:
 
     def bans(self, as_of: int) -> set[str]:
         return notices.contents_as_of(self.connection, self.id, "ban", as_of)
+
+    def purges(self, after: int, to: int) -> set[str]:
+        return purges.between(self.connection, self.id, after, to)
 
     def plan(self, version: int) -> PlanRow | None:
         return plans.find(self.connection, self.id, version)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 ORIGIN = "origin"
-MAX_BATCH = 10_000  # announcements, pins or bans in one request
+MAX_BATCH = 10_000  # announcements, pins, bans or purges in one request
 MAX_BODY_BYTES = 64 * 2**20
 MAX_CONTENT_ID_BYTES = 2048
 MAX_COUNT = 10**12

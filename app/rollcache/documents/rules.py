@@ -1,4 +1,4 @@
-"""What an operator rules about contents: pins and bans."""
+"""What an operator rules about contents: pins, bans and purges."""
 
 from typing import Annotated, Literal, Self
 
@@ -63,6 +63,16 @@ class Bans(Document):
     bans: Annotated[list[Ban], _BATCH]
 
 
+class Purge(Document):
+    content: ContentId
+
+
+class Purges(Document):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"purges": [{"content": "/a.mp4"}]}]})
+
+    purges: Annotated[list[Purge], _BATCH]
+
+
 class PinPage(Answer):
     pins: list[Pin]
     """In the order of their content ids."""
@@ -77,7 +87,7 @@ class BanPage(Answer):
     """Pass this as `after` for the next page. Null on the last."""
 
 
-Obstacle = Literal["banned", "uncacheable", "removed", "silent", "no_room", "failed"]
+Obstacle = Literal["banned", "uncacheable", "purged", "removed", "silent", "no_room", "failed"]
 
 
 class UnmetPin(Answer):

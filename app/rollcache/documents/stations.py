@@ -20,6 +20,28 @@ from rollcache.documents.network import Reactive
 _MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
 _IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
+Bytes = Annotated[int, Field(ge=0, le=10**18)]
+
+
+class Traffic(Document):
+    requests: Annotated[float, Field(ge=0, le=10**18)] = 0
+    bytes: Bytes = 0
+
+
+class Served(Document):
+    """What clients got from each tier, as the station measured it."""
+
+    local: Traffic = Traffic()
+    peer: Traffic = Traffic()
+    reactive: Traffic = Traffic()
+    origin: Traffic = Traffic()
+
+
+class Fetched(Document):
+    """The bytes that the station fetched to carry out its actions."""
+
+    peer: Bytes = 0
+    origin: Bytes = 0
 
 
 class Report(Document):
@@ -45,6 +67,8 @@ class Report(Document):
     """They hold for the whole network. The newest period's value wins, then the largest."""
     inventory: Annotated[list[ContentText], _MANY, _IDS_FIT] | None = None
     """What the station really holds of its planned space. The next plan starts from it."""
+    served: Served | None = None
+    fetched: Fetched | None = None
 
 
 class Ack(Document):
@@ -94,6 +118,8 @@ class Actions(Answer):
     evict: list[str]
     routes: dict[str, str]
     """Complete, not a change: the nearest peer for each planned content that the station lacks."""
+    purge: list[str] = Field(default=[], exclude_if=lambda contents: not contents)
+    """Drop every copy of these before any add, in the reactive cache too. Absent if empty."""
 
 
 class Receipt(Answer):

@@ -1,4 +1,4 @@
-"""Pins and bans."""
+"""Pins, bans and purges."""
 
 from typing import Annotated
 
@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query
 
 from rollcache.api.parameters import ContentPage, NetworkName, OneContent, Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import bans, pins
-from rollcache.documents.rules import BanPage, Bans, PinPage, Pins
+from rollcache.control import bans, pins, purges
+from rollcache.documents.rules import BanPage, Bans, PinPage, Pins, Purges
 
-router = APIRouter(prefix="/networks/{network}", tags=["pins and bans"], route_class=StrictRoute)
+router = APIRouter(prefix="/networks/{network}", tags=["rules"], route_class=StrictRoute)
 
 
 @router.post("/pins", status_code=204)
@@ -51,3 +51,9 @@ def list_bans(
 def delete_ban(service: Wired, network: NetworkName, query: Annotated[OneContent, Query()]) -> None:
     """Lift one, from the next close on."""
     bans.remove(service.store, network, query.content)
+
+
+@router.post("/purges", status_code=204)
+def post_purges(service: Wired, network: NetworkName, batch: Purges) -> None:
+    """Make every station drop its copies, within a second. A later plan may fetch them afresh."""
+    purges.make(service.store, network, batch.purges)

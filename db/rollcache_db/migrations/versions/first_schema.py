@@ -83,6 +83,14 @@ def upgrade() -> None:
     )
     op.create_index("plans_by_period", "plans", ["network_id", "period", "version"], unique=False)
     op.create_table(
+        "purges",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("sequence", sa.BigInteger(), nullable=False),
+        sa.Column("content", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "sequence", "content"),
+    )
+    op.create_table(
         "reports",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
