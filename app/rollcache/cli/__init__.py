@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(serve)
+app.command()(counts)
 app.command()(replay)
 app.command()(tune)
 app.command()(reproduce)

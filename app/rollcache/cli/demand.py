@@ -25,6 +25,9 @@ TraceFlag = Annotated[
 NetworkFlag = Annotated[
     Path | None, Option(metavar="FILE", help="The trace's network, as JSON or YAML.")
 ]
+TimezoneFlag = Annotated[
+    str | None, Option(metavar="ZONE", help="Of times without an offset. Default: UTC.")
+]
 CapacityFlag = Annotated[
     int | None, Option(min=0, max=10**18, help="Of each station, for a trace without --network.")
 ]

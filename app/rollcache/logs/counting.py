@@ -47,6 +47,9 @@ class Sizes:
         known = content in self._stated or content in self._sent_whole
         return content in self._longest and not known
 
+    def guesses(self) -> int:
+        return sum(map(self.is_guess, self._longest))
+
     def count(self, request: Request) -> float:
         """1, or for a 206 the share of the file that was sent. Learn from all requests first."""
         if request.status != PARTIAL:

@@ -1,6 +1,7 @@
 """Parse an access log line by line, whatever its format."""
 
 import codecs
+from dataclasses import replace
 from datetime import UTC, tzinfo
 
 from rollcache.logs.json_format import json_fields
@@ -17,8 +18,9 @@ class LogParser:
     A W3C line needs the `#Fields` line above it to have gone through the same parser.
     """
 
-    def __init__(self, zone: tzinfo = UTC) -> None:
+    def __init__(self, zone: tzinfo = UTC, *, drop_query: bool = False) -> None:
         self._zone = zone  # for times that have none
+        self._drop_query = drop_query
         self._w3c_names: list[str] = []
         self.assumed_zone = False
 
@@ -36,6 +38,8 @@ class LogParser:
             return Skip.BAD_TIME
         time, assumed = found
         self.assumed_zone |= assumed
+        if self._drop_query:
+            fields = replace(fields, url=fields.url.partition("?")[0])
         return request_of(fields, time)
 
     def _fields(self, line: bytes) -> Fields | None:
