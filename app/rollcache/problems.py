@@ -31,11 +31,13 @@ class Code(StrEnum):
     TOO_MANY_PINS = "too_many_pins", 409
     TOO_MANY_BANS = "too_many_bans", 409
     PINS_DO_NOT_FIT = "pins_do_not_fit", 409
+    WHAT_IF_TOO_LARGE = "what_if_too_large", 409
     CONTENT_BANNED = "content_banned", 409
     UNKNOWN_VERSION = "unknown_version", 410
     BODY_TOO_LARGE = "body_too_large", 413
     UNSUPPORTED_ENCODING = "unsupported_encoding", 415
     INVALID_INPUT = "invalid_input", 422
+    TOO_MANY_WHAT_IFS = "too_many_what_ifs", 429
     INTERNAL_ERROR = "internal_error", 500
     UNAVAILABLE = "unavailable", 503
 

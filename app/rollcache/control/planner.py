@@ -11,6 +11,7 @@ from rollcache.control import blobs, recall
 from rollcache.control.failures import failed_copies
 from rollcache.control.ledger import uncacheable_in, without
 from rollcache.control.pinned import unmet_after_amendment
+from rollcache.control.scores import Standing, score_period
 from rollcache.control.status import Digest
 from rollcache.control.step import Decision, numbered_placement, step
 from rollcache.control.store import Store
@@ -70,6 +71,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         reported = view.reports(closed.period, closed.sequence)
         announcements = view.announcements(closed.sequence)
         pins, bans = view.pins(closed.sequence), view.bans(closed.sequence)
+        standing = Standing.read(view)
     reported = {
         station: reported[station] for station in network.station_ids if station in reported
     }
@@ -93,6 +95,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
     ledger, stage = blobs.pack(made.state.ledger), blobs.pack_arrays(made.stage)
     regression = blobs.pack_arrays(made.state.regression)
     digest = Digest.of(made.decision, made.state.history.accuracy)
+    scored = score_period(standing, network, period, reported, state.history, made)
     with store.change(before.row.name) as view:
         connection = view.connection
         if _overtaken(before, view) or not periods.mark_planned(
@@ -101,6 +104,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
             return
         plans.add(connection, view.id, row, body)
         digest.save(view)
+        scored.save(view)
         plans.save_snapshots(
             connection, view.id, "history", histories, period - recall.LATE_PERIODS
         )

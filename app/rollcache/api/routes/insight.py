@@ -1,16 +1,78 @@
-"""How a network is doing, and why."""
+"""How a network is doing, why, and how it would do otherwise."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
-from rollcache.api.parameters import NetworkName, Wired
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from rollcache.api.errors import problem
+from rollcache.api.parameters import NetworkName, Parameters, Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import status
+from rollcache.control import explanations, scores, status, what_if
+from rollcache.documents.explanations import Changes, Explanation
+from rollcache.documents.fields import ContentId, Name, Time
+from rollcache.documents.scores import ScorePage, WhatIf, WhatIfResult
 from rollcache.documents.status import Status
+from rollcache.problems import Code, ProblemError
 
 router = APIRouter(prefix="/networks/{network}", tags=["insight"], route_class=StrictRoute)
+
+
+class ScoreQuery(Parameters):
+    before: Time | None = None
+    """Only periods that end by this time."""
+    limit: Annotated[int, Field(ge=1, le=2000)] = 100
+
+
+class StationQuery(Parameters):
+    station: Name | None = None
+    """By default all of them."""
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+
+
+class ExplanationQuery(StationQuery):
+    content: ContentId
 
 
 @router.get("/status")
 def get_status(service: Wired, network: NetworkName) -> Status:
     """Each station's state and fill, the newest plan, and what needs attention."""
     return status.get(service.store, network)
+
+
+@router.get("/scores")
+def list_scores(
+    service: Wired, network: NetworkName, query: Annotated[ScoreQuery, Query()]
+) -> ScorePage:
+    """What each planned period cost, who served it, and how well it was forecast."""
+    return scores.page(service.store, network, query.before, query.limit)
+
+
+@router.get("/changes")
+def get_changes(
+    service: Wired, network: NetworkName, query: Annotated[StationQuery, Query()]
+) -> Changes:
+    """The newest plan's adds and evictions."""
+    return explanations.changes(service.store, network, query.station, query.limit)
+
+
+@router.get("/explanation")
+def get_explanation(
+    service: Wired, network: NetworkName, query: Annotated[ExplanationQuery, Query()]
+) -> Explanation:
+    """Why the newest plan holds a content at each station, or not."""
+    return explanations.explain(service.store, network, query.content, query.station, query.limit)
+
+
+@router.post("/what-if", response_model=WhatIfResult)
+def post_what_if(service: Wired, network: NetworkName, asked: WhatIf) -> WhatIfResult | Response:
+    """Replay the newest stored periods under the present settings and under others.
+
+    It changes nothing. While too many run, the answer is 429 with `Retry-After`.
+    """
+    try:
+        return what_if.run(service.store, network, asked)
+    except ProblemError as error:
+        if error.code is not Code.TOO_MANY_WHAT_IFS:
+            raise
+        return problem(error.code, error.detail, {"Retry-After": "5"})

@@ -1,0 +1,211 @@
+"""Each period's score: worked out once, when the period is planned, and then only read."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import chain
+from typing import Self
+
+import numpy as np
+
+from rollcache.control import blobs, model
+from rollcache.control.history import History, numbered, renumbering
+from rollcache.control.ledger import Holdings
+from rollcache.control.step import Decision, Step
+from rollcache.control.store import Store
+from rollcache.control.view import View
+from rollcache.documents.network import DAY_SECONDS, Network, UpdatePenalty
+from rollcache.documents.scores import Delivered, Measured, PeriodScore, ScorePage
+from rollcache.documents.stations import Report, Served
+from rollcache_db import scores
+from rollcache_optimizer.arrays import Placement, placement_of, scale_rows
+from rollcache_optimizer.objective import objective
+
+_FREE = UpdatePenalty(add=0, evict=0)
+
+
+@dataclass(frozen=True)
+class Static:
+    """The day's first placement: what the network would hold if it changed only once a day."""
+
+    day: int | None
+    placement: Holdings
+
+
+@dataclass(frozen=True)
+class Move:
+    """A change of placement, and its prices."""
+
+    start: Holdings
+    end: Holdings
+    penalty: UpdatePenalty
+
+    @classmethod
+    def of(cls, decision: Decision, network: Network) -> Self:
+        penalty = _FREE if decision.free_refresh else network.update_penalty
+        return cls(decision.start, decision.placement, penalty)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What was in force before a period was planned."""
+
+    move: Move | None
+    static: Static
+
+    @classmethod
+    def read(cls, view: View) -> Self:
+        move = None
+        if plan := view.newest_plan():
+            move = Move.of(view.decision(plan), view.network_as_of(plan.settings))
+            if plan.period == plan.reported_period:  # Its own period has paid for it.
+                move = replace(move, start=move.end)
+        saved = scores.digest(view.connection, view.id, "static")
+        return cls(move, blobs.unpack(Static, saved) if saved else Static(None, {}))
+
+
+@dataclass(frozen=True)
+class Scored:
+    period: int
+    score: PeriodScore
+    static: bytes | None  # if a day has begun
+
+    def save(self, view: View) -> None:
+        scores.add(view.connection, view.id, self.period, self.score.model_dump_json())
+        if self.static:
+            scores.set_digest(view.connection, view.id, "static", self.static)
+
+
+def score_period(
+    standing: Standing,
+    network: Network,
+    period: int,
+    reports: Mapping[str, Report],
+    before: History,
+    made: Step,
+) -> Scored:
+    """`made` is the period's step, and `before` the history that it started from."""
+    in_force = Move.of(made.decision, network) if made.decision.period == period else standing.move
+    move = in_force or Move({}, {}, _FREE)
+    day = model.next_refresh(network, period + 1) or period * network.period_seconds // DAY_SECONDS
+    new_day = in_force is not None and day != standing.static.day
+    kept = standing.static.placement
+    static = replace(move, start=kept, end=move.end if new_day else kept)
+
+    bill = _Bill(period, reports.keys(), made)
+    placement = bill.placement(move.end)
+    local, origin = bill.local(placement), bill.origin(placement)
+    adds, evictions, penalties = bill.change(move)
+    forecast_requests, forecast_error = bill.forecast(before)
+    score = PeriodScore(
+        period_start=network.period_start(period),
+        stations=len(reports),
+        requests=bill.requests,
+        cost=bill.delivery(placement) + penalties,
+        penalties=penalties,
+        no_cache_cost=bill.delivery(bill.placement({})),
+        static_cost=bill.delivery(bill.placement(static.end)) + bill.change(static)[2],
+        local=local,
+        peer=max(bill.requests - local - origin, 0),
+        origin=origin,
+        adds=adds,
+        evictions=evictions,
+        forecast_requests=forecast_requests,
+        forecast_error=forecast_error,
+        measured=_measured(reports.values()),
+    )
+    return Scored(period, score, blobs.pack(Static(day, static.end)) if new_day else None)
+
+
+def page(store: Store, name: str, before: datetime | None, limit: int) -> ScorePage:
+    with store.read(name) as view:
+        end = None if before is None else view.network.period_at(before)
+        bodies = scores.page(view.connection, view.id, end, limit + 1)
+    found = [PeriodScore.model_validate_json(body) for body in bodies[:limit]]
+    more = len(bodies) > limit
+    return ScorePage(scores=found, next_before=found[-1].period_start if more else None)
+
+
+class _Bill:
+    """The step's own stage, with the reported counts for weights."""
+
+    def __init__(self, period: int, reported: Collection[str], made: Step) -> None:
+        self._history, self._sizes = made.state.history, made.state.ledger.sizes
+        self._now = range(period, period + 1)
+        self._columns = numbered(self._history.contents)
+        # The forecaster has the counts as a matrix already, with guesses for the silent stations.
+        rows = np.array([station in reported for station in self._history.stations])
+        counts = scale_rows(self._history.forecaster.forecast(self._now), rows)
+        nothing = self.placement({})
+        self._stage = replace(made.stage, weights=counts, held=nothing, add_penalty=0.0)
+        self.requests = float(counts.sum())
+
+    def placement(self, holdings: Holdings) -> Placement:
+        """Without the contents that the history has dropped, for which nobody asked."""
+        rows = [holdings.get(station, ()) for station in self._history.stations]
+        stations = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+        contents = renumbering(list(chain(*rows)), self._columns).targets
+        known = contents >= 0
+        return placement_of(stations[known], contents[known], (len(rows), len(self._columns)))
+
+    def delivery(self, placement: Placement) -> float:
+        return objective(self._stage, placement)
+
+    def local(self, placement: Placement) -> float:
+        return float(self._stage.weights.multiply(placement).sum())
+
+    def origin(self, placement: Placement) -> float:
+        """Where peers are free and the origin costs 1, the cost counts the origin's requests."""
+        topology = self._stage.topology
+        counting = replace(topology, origin_cost=1.0, costs=np.zeros_like(topology.costs))
+        return objective(replace(self._stage, topology=counting, per_byte=False), placement)
+
+    def change(self, move: Move) -> tuple[int, int, float]:
+        """The adds, the evictions, and their penalties."""
+        added: list[str] = []
+        evicted: list[str] = []
+        for station, held in move.end.items() if move.start is not move.end else ():
+            added += set(held).difference(move.start.get(station, ()))
+            evicted += set(move.start.get(station, ())).difference(held)
+        penalties = move.penalty.add * self._units(added) + move.penalty.evict * self._units(
+            evicted
+        )
+        return len(added), len(evicted), penalties
+
+    def forecast(self, before: History) -> tuple[float | None, float | None]:
+        """The requests foretold for the stations that reported, and the error by content."""
+        if before.period is None:
+            return None, None
+        # Renumbered first, so that a station which has left takes its forecast along.
+        moves = renumbering(before.stations, numbered(self._history.stations))
+        forecaster = before.forecaster.renumber(moves, renumbering(before.contents, self._columns))
+        guessed = self._history.forecaster.totals(self._now) - self._stage.totals
+        foretold = np.maximum(forecaster.totals(self._now) - guessed, 0)
+        return float(foretold.sum()), float(np.abs(foretold - self._stage.totals).sum())
+
+    def _units(self, contents: list[str]) -> int:
+        return sum(map(self._sizes.of, contents)) if self._stage.per_byte else len(contents)
+
+
+def _measured(reports: Collection[Report]) -> Measured | None:
+    served = [report.served for report in reports if report.served]
+    if not served:
+        return None
+    fetched = [report.fetched for report in reports if report.served and report.fetched]
+    tiers = {
+        tier: Delivered(
+            requests=math.fsum(getattr(one, tier).requests for one in served),
+            bytes=sum(getattr(one, tier).bytes for one in served),
+        )
+        for tier in Served.model_fields
+    }
+    from_origin = sum(one.origin for one in fetched)
+    spared = sum(delivered.bytes for tier, delivered in tiers.items() if tier != "origin")
+    return Measured(
+        stations=len(served),
+        **tiers,
+        fetched_from_peers=sum(one.peer for one in fetched),
+        fetched_from_origin=from_origin,
+        origin_bytes_saved=spared - from_origin,
+    )
