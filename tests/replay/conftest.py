@@ -9,6 +9,9 @@ from rollcache.replay.network_file import read_network
 from rollcache.replay.server import private_controller
 from rollcache.replay.trace_file import read_trace
 from rollcache.replay.workload import Workload
+from tests.commands import rollcache
+
+__all__ = ["rollcache"]
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +33,7 @@ def files(tmp_path):
     def write(network, rows):
         lines = ["time,station,content,requests,size"]
         lines += [f"2020-03-01T{hour:02}:10:00Z,{','.join(map(str, rest))}" for hour, *rest in rows]
-        (tmp_path / "trace.csv").write_text("\n".join(lines), encoding="utf-8")
+        (tmp_path / "trace.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
         (tmp_path / "network.json").write_text(json.dumps(network))
         return tmp_path / "network.json", tmp_path / "trace.csv"
 

@@ -8,10 +8,9 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
-
-from rollcache.cli import main
 
 COMMAND = [sys.executable, "-m", "rollcache"]
 NETWORK = {"stations": [{"id": "a", "capacity": 1}]}
@@ -19,19 +18,8 @@ ROWS = [(1, "a", "x", 10, 1), (2, "a", "x", 30, 1), (2, "a", "y", 10, 1)]
 
 
 @pytest.fixture
-def replay(monkeypatch, capsys):
-    """Run the command in this process. Gives its exit code, output and errors."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["rollcache", "replay", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    yield run
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
+def replay(rollcache):
+    return partial(rollcache, "replay")
 
 
 @pytest.fixture

@@ -83,7 +83,6 @@ def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):
     ("row", "cause"),
     [
         ("yesterday,s,c,1,1", "time 'yesterday'"),
-        ("2020-01-01T00:00:00,s,c,1,1", "with an offset"),
         ("20-01-01T00:00:00Z,s,c,1,1", "time"),
         (f"{AT},,c,1,1", "station ''"),
         (f"{AT},s", "content ''"),
@@ -93,8 +92,8 @@ def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):
         *((f"{AT},s,c,1,{size}", "size") for size in ("0", "1.5", "big", "NaN")),
         (f"{AT},s,c,1,1,note,more", "7 fields"),
         (f'{AT},s,"open,1,1', "double quote"),
-        (f'{AT},s,5" disk,1,1', "double quote"),
-        (f"{AT},s,\udce9,1,1", "not UTF-8"),
+        (f'{AT},s,"5" disk,1,1', "double quote"),
+        (f"{AT},s,é\udce9,1,1", "not UTF-8"),
     ],
     ids=lambda value: ascii(value[:40]),
 )

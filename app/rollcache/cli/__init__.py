@@ -11,6 +11,7 @@ from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve
+from rollcache.cli.topology import topology
 from rollcache.cli.tune import tune
 from rollcache.problems import ControllerError, InputError, ProblemError
 
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(serve)
 app.command()(counts)
+app.command()(topology)
 app.command()(replay)
 app.command()(tune)
 app.command()(reproduce)

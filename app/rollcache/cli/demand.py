@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from rollcache.problems import InputError
 
 if TYPE_CHECKING:
+    from rollcache.files.spelling import Spelling
     from rollcache.replay.workload import Workload
 
 ScenarioFlag = Annotated[
@@ -20,13 +21,19 @@ ScenarioFlag = Annotated[
 ]
 TraceFlag = Annotated[
     Path | None,
-    Option(metavar="FILE", help="CSV: time,station,content and optionally requests,size."),
+    Option(metavar="FILE", help="CSV or Parquet: time,station,content[,requests,size]."),
 ]
 NetworkFlag = Annotated[
     Path | None, Option(metavar="FILE", help="The trace's network, as JSON or YAML.")
 ]
 TimezoneFlag = Annotated[
     str | None, Option(metavar="ZONE", help="Of times without an offset. Default: UTC.")
+]
+DateOrderFlag = Annotated[
+    Literal["dmy", "mdy"] | None, Option(help="Whether 01/02/2026 has its day or month first.")
+]
+DecimalFlag = Annotated[
+    Literal["point", "comma"] | None, Option(help="The decimal mark, if the trace leaves a doubt.")
 ]
 CapacityFlag = Annotated[
     int | None, Option(min=0, max=10**18, help="Of each station, for a trace without --network.")
@@ -54,6 +61,7 @@ class DemandFlags:
     settings: list[str] | None
     seed: int
     traffic_prices: bool
+    spelling: Spelling
 
     def __post_init__(self) -> None:
         if (self.scenario is None) == (self.trace is None):
@@ -62,6 +70,8 @@ class DemandFlags:
             raise InputError("--network goes with --trace: a scenario has its own network")
         if self.trace is not None and self.settings:
             raise InputError("--set goes with --scenario: edit the network file of a trace")
+        if self.trace is None and any(astuple(self.spelling)):
+            raise InputError("--timezone, --date-order and --decimal go with --trace")
         if self.capacity is not None and (self.trace is None or self.network is not None):
             raise InputError("--capacity goes with a --trace that has no --network")
 
@@ -84,8 +94,8 @@ class DemandFlags:
         from rollcache.replay.workload import Workload
 
         if self.network is not None:
-            return Workload(read_network(self.network), read_trace(trace))
-        workload, note = assumed_workload(read_trace(trace), self.capacity)
+            return Workload(read_network(self.network), read_trace(trace, self.spelling))
+        workload, note = assumed_workload(read_trace(trace, self.spelling), self.capacity)
         print(note, file=sys.stderr)
         return workload
 

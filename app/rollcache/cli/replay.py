@@ -14,11 +14,14 @@ from typer import Option
 
 from rollcache.cli.demand import (
     CapacityFlag,
+    DateOrderFlag,
+    DecimalFlag,
     DemandFlags,
     NetworkFlag,
     ScenarioFlag,
     SeedFlag,
     SettingsFlag,
+    TimezoneFlag,
     TraceFlag,
     TrafficPricesFlag,
     warn_of_totals,
@@ -35,6 +38,9 @@ def replay(
     trace: TraceFlag = None,
     network: NetworkFlag = None,
     capacity: CapacityFlag = None,
+    timezone: TimezoneFlag = None,
+    date_order: DateOrderFlag = None,
+    decimal: DecimalFlag = None,
     schemes: Annotated[
         str,
         Option(
@@ -73,7 +79,12 @@ def replay(
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Play demand through a controller, and compare what schemes cost."""
-    flags = DemandFlags(scenario, trace, network, capacity, settings, seed, traffic_prices)
+    from rollcache.files.spelling import Spelling
+
+    spelling = Spelling(timezone, date_order, decimal)
+    flags = DemandFlags(
+        scenario, trace, network, capacity, settings, seed, traffic_prices, spelling
+    )
     if url is not None and in_process:
         raise InputError("give --url or --in-process, not both")
 

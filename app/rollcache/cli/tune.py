@@ -6,11 +6,14 @@ from typer import Option
 
 from rollcache.cli.demand import (
     CapacityFlag,
+    DateOrderFlag,
+    DecimalFlag,
     DemandFlags,
     NetworkFlag,
     ScenarioFlag,
     SeedFlag,
     SettingsFlag,
+    TimezoneFlag,
     TraceFlag,
     TrafficPricesFlag,
     warn_of_totals,
@@ -21,6 +24,9 @@ def tune(
     trace: TraceFlag = None,
     network: NetworkFlag = None,
     capacity: CapacityFlag = None,
+    timezone: TimezoneFlag = None,
+    date_order: DateOrderFlag = None,
+    decimal: DecimalFlag = None,
     traffic_prices: TrafficPricesFlag = False,
     scenario: ScenarioFlag = None,
     settings: SettingsFlag = None,
@@ -31,7 +37,12 @@ def tune(
     ] = False,
 ) -> None:
     """Choose the period, the reactive share and the policy, and show the saving over an LRU."""
-    flags = DemandFlags(scenario, trace, network, capacity, settings, seed, traffic_prices)
+    from rollcache.files.spelling import Spelling
+
+    spelling = Spelling(timezone, date_order, decimal)
+    flags = DemandFlags(
+        scenario, trace, network, capacity, settings, seed, traffic_prices, spelling
+    )
 
     from rollcache.replay.terminal import progress_stages, unwind_on_signals
     from rollcache.tune import report, tuning

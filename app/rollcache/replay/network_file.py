@@ -12,13 +12,15 @@ from pydantic import ValidationError
 
 from rollcache.documents.fields import describe_errors, quoted
 from rollcache.documents.network import Network
+from rollcache.files.text import read_text
 from rollcache.problems import InputError
-from rollcache.replay.text_file import read_text
 
 _TEXT_FIELDS = ("id", "between", "at")
 
 
 def read_network(path: Path) -> Network:
+    if {".graphml", ".gml"} & {suffix.lower() for suffix in path.suffixes}:
+        raise InputError(f"{path} is a map. Make a network of it with `rollcache topology`.")
     text = read_text(path)
     try:
         document = _parse(text, path.suffix.lower() == ".json")

@@ -1,0 +1,23 @@
+"""`rollcache topology`: a map in, a network file out."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def topology(
+    path: Annotated[Path, Argument(metavar="MAP", help="In GraphML or GML.")],
+    capacity: Annotated[int, Option(min=0, max=10**18, help="Of each station.")],
+    link_cost: Annotated[float, Option(min=0, help="Of one request over a link.")] = 2,
+    weight: Annotated[
+        str | None, Option(metavar="NAME", help="Multiply a link's cost by this attribute of it.")
+    ] = None,
+) -> None:
+    """Make a network file from a map, with a station for each node."""
+    import json
+
+    from rollcache.files.maps import read_map
+
+    network = read_map(path, capacity, link_cost, weight)
+    print(json.dumps(network.model_dump(mode="json", exclude_unset=True), indent=2))

@@ -1,0 +1,3 @@
+from tests.commands import rollcache
+
+__all__ = ["rollcache"]
