@@ -127,6 +127,12 @@ def test_times_of_several_kinds_may_share_a_file(times):
         times(AT, 5)
 
 
+def test_an_hour_belongs_to_the_date_beside_it_or_gets_a_note(read, capsys):
+    assert read("date,hour,station,content\n2026-03-14,15,s,c\n")[0][0] == SECONDS - 240
+    assert read("hour,station,content\n15,s,c\n")[0][0] == 15
+    assert "read as seconds since 1970" in capsys.readouterr().err
+
+
 def test_a_last_field_that_may_be_cut_short_gets_a_note(read, capsys):
     read(f"{HEADER}{AT},s,c,1,12")
     assert "the last line has no line end" in capsys.readouterr().err

@@ -112,7 +112,11 @@ def test_a_time_without_a_zone_is_utc_with_a_note_unless_a_flag_says_otherwise(c
 @pytest.mark.parametrize(
     ("logs", "flags", "cause"),
     [
-        ({"a": line(1, "/a"), "b": "\nHello \x1b\nyou"}, [], r"b has no usable .*2: 'Hello \\x1b'"),
+        (
+            {"a": line(1, "/a"), "b": "\nHello \x1b\nyou"},
+            [],
+            r"b has no usable .*2 .*: 'Hello \\x1b'",
+        ),
         ({"a": line(1, "/a", method="PUT")}, [], r"not a GET: 1.*PUT /a"),
         ({"a": ""}, [], "empty"),
         ({"a": gzip.compress(line(1, "/a").encode())[:-9]}, [], "a: .*cut short"),

@@ -56,6 +56,7 @@ LINES = {
     "2026-03-01 09:00:00 GET /a b=1 200 512",
     "agent": agent(),
     "agent with ISO times": agent(time="2026-03-01T04:00:00-05:00"),
+    "padded, with floats": agent(method=" GET ", status=200.0, bytes=512.0),
     "nginx names": '{"time_local":"01/Mar/2026:09:00:00 +0000","request":"GET /a?b=1 HTTP/2.0",'
     '"uri":"/index.html","status":200,"bytes_sent":800,"body_bytes_sent":512}',
     "nginx path and query": agent(uri="/a", args="b=1"),
@@ -124,6 +125,7 @@ def test_the_tier_is_one_of_four_or_none():
         (common("/a").replace("01/Mar", "31/Feb"), Skip.BAD_TIME),
         (agent(time=""), Skip.BAD_TIME),
         (common("/a").replace("GET /a HTTP/1.1", "-"), Skip.BAD_REQUEST),
+        (agent(status="206", bytes=""), Skip.NO_BYTES),
         (agent(status="ok"), Skip.BAD_REQUEST),
         (common("/" + "é" * 1024), Skip.LONG_ID),
     ],

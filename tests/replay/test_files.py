@@ -85,6 +85,7 @@ def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):
         ("yesterday,s,c,1,1", "time 'yesterday'"),
         ("20-01-01T00:00:00Z,s,c,1,1", "time"),
         (f"{AT},,c,1,1", "station ''"),
+        (f"{AT},s\0,c,1,1", "station .* control characters"),
         (f"{AT},s", "content ''"),
         (f"{AT},s,a\tb,1,1", "control characters"),
         (f"{AT},s,{'é' * 1025},1,1", "2,048 bytes"),
@@ -154,12 +155,23 @@ def test_yaml_keeps_ids_and_times_as_text(saved):
         ("n.json", '{"links": [], "links": []}', "'links' is given twice"),
         ("n.yaml", "links: []\nlinks: []", "'links' is given twice"),
         ("n.yaml", "links: []\nstations: ]", "line 2: not YAML"),
-        ("n.yaml", "", "not a network document"),
+        ("n.yaml", "[]", "not a network document"),
+        ("n.json", "\n", "empty"),
+        ("n.graphml", "<graphml/>", "rollcache topology"),
     ],
 )
 def test_a_bad_network_file_says_where_and_why(saved, name, text, cause):
     with pytest.raises(InputError, match=cause):
         read_network(saved(text, name))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text", ['{"stations": [{"id": "é", "capacity": 2e9}]}', "stations: [{id: é, capacity: 2e9}]"]
+)
+def test_a_network_may_have_any_encoding_and_a_capacity_with_an_exponent(saved, text, encoding):
+    [station] = read_network(saved(text.encode(encoding), "network")).stations
+    assert (station.id, station.capacity) == ("é", 2_000_000_000)
 
 
 def test_a_misspelled_optional_column_is_not_ignored_in_silence(tmp_path, capsys):

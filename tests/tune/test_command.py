@@ -1,5 +1,6 @@
 """`rollcache tune`, run as a user runs it."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import sys
 from rollcache.documents.network import Network
 
 
-def test_json_is_a_whole_network_made_from_the_trace_alone(tmp_path):
+def test_a_trace_alone_gives_a_whole_network_a_page_and_csv_files(tmp_path):
     rows = [
         f"2020-03-01T{hour:02}:00:00Z,{station},{content},{requests}"
         for hour in range(9)
@@ -16,8 +17,9 @@ def test_json_is_a_whole_network_made_from_the_trace_alone(tmp_path):
     ]
     (tmp_path / "trace.csv").write_text("\n".join(["time,station,content,requests", *rows]))
     flags = "--trace", tmp_path / "trace.csv", "--capacity", "1", "--json", "--jobs", "2"
+    outputs = "--html", tmp_path / "page.html", "--csv", tmp_path, "--capacity-factors", "3"
     done = subprocess.run(
-        [sys.executable, "-m", "rollcache", "tune", *flags],
+        [sys.executable, "-m", "rollcache", "tune", *flags, *outputs],
         capture_output=True,
         text=True,
         check=True,
@@ -31,3 +33,15 @@ def test_json_is_a_whole_network_made_from_the_trace_alone(tmp_path):
     assert (document["update_penalty"], document["refresh"]) == ({"add": 20, "evict": 0}, None)
     for words in ("this assumes", "only totals", "reactive_cooperative, S3-FIFO", "Planning pays"):
         assert words in done.stderr
+
+    assert "Planning pays" in (tmp_path / "page.html").read_text("utf-8")
+
+    def costs(name, scheme, key):
+        rows = csv.DictReader((tmp_path / name).read_text("utf-8-sig").splitlines())
+        return {row[key]: float(row["cost"]) for row in rows if row["scheme"] == scheme}
+
+    # The last third, in which each hour has 360 requests at 20 each.
+    hours = {f"2020-03-01T0{hour}:00:00Z": 7200 for hour in (6, 7, 8)}
+    assert costs("periods.csv", "no cache", "period_start") == hours
+    by_capacity = costs("capacities.csv", "reactive_local, LRU", "total_capacity")
+    assert by_capacity["2"] > by_capacity["6"] == 0

@@ -75,6 +75,16 @@ class DemandFlags:
         if self.capacity is not None and (self.trace is None or self.network is not None):
             raise InputError("--capacity goes with a --trace that has no --network")
 
+    @property
+    def source(self) -> str:
+        return self.trace.name if self.trace else f"the scenario {self.scenario}"
+
+    @property
+    def notes(self) -> list[str]:
+        """For a reader who did not see the command."""
+        assumed = self.trace is not None and self.network is None
+        return ["No network was given, so the stations are assumed to form a grid."] * assumed
+
     def workloads(self, runs: int = 1) -> Iterator[Workload]:
         """A trace is read once, whatever `runs` is."""
         for workload in self._drawn(runs) if self.trace is None else [self._read(self.trace)]:
@@ -100,12 +110,14 @@ class DemandFlags:
         return workload
 
 
-def warn_of_totals(workload: Workload) -> None:
-    """For a command that is about to run reactive caches."""
-    if grain := workload.trace.grain_seconds:
-        seconds = min(grain, workload.network.period_seconds)
-        print(
-            f"Warning: the demand has only totals, so reactive caches meet the requests of each "
-            f"{seconds:,} s shuffled. Real requests come in bursts, which such caches gain from.",
-            file=sys.stderr,
-        )
+def warn_of_totals(workload: Workload) -> list[str]:
+    """For a command that is about to run reactive caches. Gives what it printed."""
+    if not (grain := workload.trace.grain_seconds):
+        return []
+    seconds = min(grain, workload.network.period_seconds)
+    warning = (
+        f"Warning: the demand has only totals, so reactive caches meet the requests of each "
+        f"{seconds:,} s shuffled. Real requests come in bursts, which such caches gain from."
+    )
+    print(warning, file=sys.stderr)
+    return [warning]

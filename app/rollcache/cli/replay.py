@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import os
 import sys
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
@@ -26,6 +26,7 @@ from rollcache.cli.demand import (
     TrafficPricesFlag,
     warn_of_totals,
 )
+from rollcache.cli.outputs import CsvFlag, FactorsFlag, HtmlFlag, OutputFlags
 from rollcache.problems import InputError
 
 if TYPE_CHECKING:
@@ -77,6 +78,9 @@ def replay(
         bool, Option("--in-process", help="Make the same plans without a server.")
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    html: HtmlFlag = None,
+    csv: CsvFlag = None,
+    capacity_factors: FactorsFlag = None,
 ) -> None:
     """Play demand through a controller, and compare what schemes cost."""
     from rollcache.files.spelling import Spelling
@@ -85,13 +89,18 @@ def replay(
     flags = DemandFlags(
         scenario, trace, network, capacity, settings, seed, traffic_prices, spelling
     )
+    outputs = OutputFlags(html, csv, capacity_factors)
+    factors = outputs.factors()
+    outputs.check([trace, network])
     if url is not None and in_process:
         raise InputError("give --url or --in-process, not both")
 
     from rich.console import Console
 
+    from rollcache.replay.capacities import other_capacities, scores_at, total_capacity
     from rollcache.replay.clairvoyant import states_of
     from rollcache.replay.comparison import compare, unlisted_schemes, warm_up_periods
+    from rollcache.replay.results import Results
     from rollcache.replay.schemes import Run, schemes_named
     from rollcache.replay.terminal import progress_bar, unwind_on_signals
 
@@ -99,29 +108,38 @@ def replay(
     if trace is not None and runs > 1:
         print("Warning: a trace is the same in every run, so it is played once.", file=sys.stderr)
         runs = 1
-    workloads = flags.workloads(runs)
-    if period is not None:
-        workloads = (workload.with_network(period_seconds=period) for workload in workloads)
-    if timing is not None:
-        workloads = (workload.with_policy(timing=timing) for workload in workloads)
-    first = next(workloads)
+
+    def changed(workload: Workload) -> Workload:
+        if period is not None:
+            workload = workload.with_network(period_seconds=period)
+        return workload if timing is None else workload.with_policy(timing=timing)
+
+    first = changed(next(flags.workloads()))
     first.with_policy(solver=solver)  # an unknown solver is refused before anything starts
     if "dp" in chosen:
         states_of(first)  # and so are too many states
     unscored = warm_up_periods(first, warm_up)
-    if first.network.reactive.share or any(name.startswith("reactive_") for name in chosen):
-        warn_of_totals(first)
+    reactive = first.network.reactive.share or any(name.startswith("reactive_") for name in chosen)
+    notes = flags.notes + (warn_of_totals(first) if reactive else [])
     if period is not None and period < first.trace.grain_seconds:
         grain = first.trace.grain_seconds
         print(f"Warning: --period is shorter than the totals, of {grain:,} s.", file=sys.stderr)
 
+    def played(player: Player, advance: Callable[[], None]) -> Iterator[Run]:
+        for workload in [first] if runs == 1 else map(changed, flags.workloads(runs)):
+            yield Run(workload, player, solver, advance, eviction)
+
     unwind_on_signals()
+    others = other_capacities(first, factors)
     with ExitStack() as stack:
         player = _player(stack, url, in_process)
-        plays = runs * (len(chosen) + len(unlisted_schemes(first, chosen)))
+        plays = runs * (len(chosen) * (1 + len(others)) + len(unlisted_schemes(first, chosen)))
         advance = stack.enter_context(progress_bar(plays * len(first.periods)))
-        played = (Run(one, player, solver, advance, eviction) for one in chain([first], workloads))
-        comparison = compare(played, chosen, unscored)
+        comparison = compare(played(player, advance), chosen, unscored)
+        by_capacity = {total_capacity(first.network): comparison.scores} | {
+            capacity: scores_at(factor, played(player, advance), chosen, unscored)
+            for capacity, factor in others.items()
+        }
 
     if as_json:
         print(json.dumps(comparison.document(), indent=2))
@@ -130,6 +148,19 @@ def replay(
         Console().print(comparison.table())
     if caveat := comparison.caveat():
         print(caveat, file=sys.stderr if as_json else sys.stdout)
+        notes.append(caveat)
+    if outputs.wanted:
+        results = Results(
+            f"Replay of {flags.source}" + (f", as the mean of {runs:,} runs" if runs > 1 else ""),
+            notes,
+            first.network,
+            first.periods[unscored],
+            comparison.scores,
+            comparison.no_cache,
+            by_capacity,
+            first.trace,
+        )
+        outputs.write(results)
 
 
 def _player(stack: ExitStack, url: str | None, in_process: bool) -> Player:

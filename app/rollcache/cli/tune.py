@@ -18,6 +18,7 @@ from rollcache.cli.demand import (
     TrafficPricesFlag,
     warn_of_totals,
 )
+from rollcache.cli.outputs import CsvFlag, FactorsFlag, HtmlFlag, OutputFlags
 
 
 def tune(
@@ -35,6 +36,9 @@ def tune(
     as_json: Annotated[
         bool, Option("--json", help="Print only the network to use, with its defaults filled in.")
     ] = False,
+    html: HtmlFlag = None,
+    csv: CsvFlag = None,
+    capacity_factors: FactorsFlag = None,
 ) -> None:
     """Choose the period, the reactive share and the policy, and show the saving over an LRU."""
     from rollcache.files.spelling import Spelling
@@ -43,6 +47,9 @@ def tune(
     flags = DemandFlags(
         scenario, trace, network, capacity, settings, seed, traffic_prices, spelling
     )
+    outputs = OutputFlags(html, csv, capacity_factors)
+    factors = outputs.factors()
+    outputs.check([trace, network])
 
     from rollcache.replay.terminal import progress_stages, unwind_on_signals
     from rollcache.tune import report, tuning
@@ -50,6 +57,8 @@ def tune(
     workload = next(flags.workloads())
     unwind_on_signals()
     with progress_stages() as progress:
-        result = tuning.tune(workload, jobs=jobs, progress=progress)
-    warn_of_totals(workload)
+        result = tuning.tune(workload, jobs=jobs, factors=factors, progress=progress)
+    notes = flags.notes + warn_of_totals(workload)
     report.show(result, as_json=as_json)
+    if outputs.wanted:
+        outputs.write(report.results(result, workload, f"Tuning for {flags.source}", notes))

@@ -25,7 +25,7 @@ def places_in(header: Sequence[str]) -> dict[str, int]:
     for column, choices in _NAMES.items():
         if name := next((name for name in choices.split() if name in names), None):
             places[column] = names.index(name)
-    if "date" in names and names[places["time"]] == "time":
+    if "date" in names and names[places["time"]] in ("time", "hour"):
         places["date"] = names.index("date")
     return places
 

@@ -5,6 +5,7 @@ import polars as pl
 from rollcache.files.header import OPTIONAL
 from rollcache.files.spelling import DecimalMark
 from rollcache.files.table import Table
+from rollcache.files.text import notice
 
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
 
@@ -29,6 +30,8 @@ def _mark(table: Table, texts: dict[str, pl.Series]) -> DecimalMark:
     lead = sum(
         _read(text, other).null_count() - _read(text, usual).null_count() for text in texts.values()
     )
+    if lead < 0:
+        notice(table.path, f"the numbers are read with a decimal {other}.")
     if lead:
         return usual if lead > 0 else other
     for column, text in texts.items():

@@ -65,7 +65,7 @@ def _chosen(path: Path, table: pl.DataFrame, header: list[str], separator: str |
     rows = table.select(line=pl.last(), **{name: pl.nth(at) for name, at in places.items()})
     if "date" in places:
         day, time = pl.col("date").cast(pl.String), pl.col("time").cast(pl.String)
-        if rows.select(time.str.contains(r"^\d\d?:\d\d").any()).item():
+        if rows.select(time.str.contains(r"^\d\d?(:\d\d|$)").any()).item():
             rows = rows.with_columns(time=day + " " + time)
     return Table(path, rows, {name: header[at] for name, at in places.items()}, separator)
 

@@ -87,6 +87,8 @@ def _from_numbers(table: Table, column: pl.Series, zone: str | None) -> pl.Serie
         notice(table.path, "the times are read as a spreadsheet's numbers of days.")
         seconds = ((pl.first() - _SHEET_EPOCH) * 86400).round().cast(pl.Int64)
         return _placed(table, values.select((seconds * 10**6).cast(pl.Datetime("us")))[:, 0], zone)
+    if (values.to_series() < 1e8).any():
+        notice(table.path, "small numbers are read as seconds since 1970.")
     value = pl.first()
     ticks = (
         pl.when(value < 1e11)

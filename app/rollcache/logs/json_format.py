@@ -85,6 +85,6 @@ def _flat(document: dict[str, Any], prefix: str = "") -> dict[str, str]:
             value = value[0]
         if isinstance(value, dict):
             row.update(_flat(value, name + "_"))
-        elif isinstance(value, str) and value not in ("", "-"):
-            row[name] = value
+        elif isinstance(value, str) and value.strip(" -"):
+            row[name] = value.strip(" ")
     return row

@@ -29,6 +29,7 @@ class Skip(StrEnum):
     UNKNOWN_FORMAT = "in no known format, or cut short"
     BAD_TIME = "no readable time"
     BAD_REQUEST = "no method, URL or status"
+    NO_BYTES = "a 206 that does not say how much was sent"
     LONG_ID = f"a URL of more than {MAX_CONTENT_ID_BYTES:,} bytes"
     METHOD = "not a GET"
     STATUS = "a status other than 200, 206 or 304"

@@ -77,7 +77,8 @@ class Tally:
             parsed = parser.parse(line)
             if not first_line and parsed is not Skip.COMMENT:
                 text = line.decode(errors="replace").rstrip("\r\n")
-                first_line = f"{name}, line {number}: {text[:300]!r}"
+                why = f" ({parsed})" if isinstance(parsed, Skip) else ""
+                first_line = f"{name}, line {number}{why}: {text[:300]!r}"
             if isinstance(parsed, Request):
                 span = [min([*span, parsed.time]), max([*span, parsed.time])]
                 parsed = why_not_counted(parsed) or self._named(parsed)
@@ -89,8 +90,8 @@ class Tally:
                 yield parsed
         if first_line and not span:
             raise InputError(
-                f"{name} has no usable line: it is not a common, combined, JSON, Squid or W3C "
-                f"access log. It begins at {first_line}"
+                f"{name} has no usable line: is it a common, combined, JSON, Squid or W3C "
+                f"access log? It begins at {first_line}"
             )
         self.first_line = self.first_line or first_line
         if parser.assumed_zone:

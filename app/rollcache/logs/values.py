@@ -42,6 +42,8 @@ def request_of(fields: Fields, time: datetime) -> Request | Skip:
     if len(content.encode()) > MAX_CONTENT_ID_BYTES:
         return Skip.LONG_ID
     sent, length = _whole(fields.bytes_sent), _whole(fields.content_length)
+    if status == PARTIAL and sent is None and length is None and fields.bytes_sent != "-":
+        return Skip.NO_BYTES
     # Some formats count the headers too, and no body is longer than its Content-Length.
     sent = min((count for count in (sent, length) if count is not None), default=0)
     size = {200: length, PARTIAL: _whole(fields.content_range.partition("/")[2])}.get(status)
@@ -90,6 +92,7 @@ def time_of(text: str, zone: tzinfo) -> tuple[datetime, bool] | None:
 
 
 def _whole(text: str) -> int | None:
+    text = text.removesuffix(".0")
     return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None
 
 

@@ -63,29 +63,31 @@ class Comparison:
         return {"requests": int(self.requests) if whole else self.requests, "schemes": schemes}
 
     def table(self) -> Table:
-        rows = {name: self._cells(result) for name, result in self.scores.items()}
-        rows["no cache"] = self._cells(self.no_cache)
+        rows = {name: cells(result, self.no_cache) for name, result in self.scores.items()}
+        rows["no cache"] = cells(self.no_cache, self.no_cache)
         for name in self.scores:
             if (proportional := self.proportional_cost(name)) is not None:
                 rows[name]["Prop. cost"] = f"{proportional:.3f}"
         table = Table("Scheme", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for heading in next(iter(rows.values())):
             table.add_column(heading, justify="right", overflow="fold")
-        for name, cells in rows.items():
-            table.add_row(name, *cells.values())
+        for name, row in rows.items():
+            table.add_row(name, *row.values())
         return table
 
-    def _cells(self, result: Score) -> dict[str, str]:
-        saving = 1 - result.cost / self.no_cache.cost if self.no_cache.cost else None
-        return {
-            "Cost": f"{result.cost:,.0f}",
-            "Per request": _shown(result.per_request(result.cost), ",.3f"),
-            "Saving": _shown(saving, ".1%"),
-            "Local": _shown(result.per_request(result.local.sum()), ".1%"),
-            "Peers": _shown(result.per_request(result.peer.sum()), ".1%"),
-            "Origin": _shown(result.per_request(result.origin.sum()), ".1%"),
-            "Adds": f"{result.adds.sum():,.0f}",
-        }
+
+def cells(result: Score, no_cache: Score) -> dict[str, str]:
+    """A scheme's row in a table, by heading."""
+    saving = 1 - result.cost / no_cache.cost if no_cache.cost else None
+    return {
+        "Cost": f"{result.cost:,.0f}",
+        "Per request": _shown(result.per_request(result.cost), ",.3f"),
+        "Saving": _shown(saving, ".1%"),
+        "Local": _shown(result.per_request(result.local.sum()), ".1%"),
+        "Peers": _shown(result.per_request(result.peer.sum()), ".1%"),
+        "Origin": _shown(result.per_request(result.origin.sum()), ".1%"),
+        "Adds": f"{result.adds.sum():,.0f}",
+    }
 
 
 def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0) -> Comparison:
@@ -93,8 +95,7 @@ def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0
     no_cache: list[Score] = []
     scores: dict[str, list[Score]] = defaultdict(list)
     for run in runs:
-        empty: Iterable[Contents] = repeat({}, len(run.workload.periods))
-        no_cache.append(score(run.workload.without_reactive(), empty))
+        no_cache.append(without_caches(run.workload))
         for name, scheme in schemes.items():
             scores[name].append(scheme(run))
         for name in unlisted_schemes(run.workload, schemes):
@@ -103,6 +104,11 @@ def compare(runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int = 0
     means = {name: Score.mean(results).after(warm_up) for name, results in scores.items()}
     listed = {name: means.pop(name) for name in schemes}
     return Comparison(whole.requests, whole.after(warm_up), listed, means)
+
+
+def without_caches(workload: Workload) -> Score:
+    empty: Iterable[Contents] = repeat({}, len(workload.periods))
+    return score(workload.without_reactive(), empty)
 
 
 def unlisted_schemes(workload: Workload, schemes: Mapping[str, Scheme]) -> list[str]:

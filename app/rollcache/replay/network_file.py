@@ -21,7 +21,8 @@ _TEXT_FIELDS = ("id", "between", "at")
 def read_network(path: Path) -> Network:
     if {".graphml", ".gml"} & {suffix.lower() for suffix in path.suffixes}:
         raise InputError(f"{path} is a map. Make a network of it with `rollcache topology`.")
-    text = read_text(path)
+    if not (text := read_text(path)).strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         document = _parse(text, path.suffix.lower() == ".json")
     except json.JSONDecodeError as error:
@@ -41,11 +42,17 @@ def read_network(path: Path) -> Network:
 
 def _parse(text: str, json_only: bool) -> object:
     try:
-        return json.loads(text, object_pairs_hook=_json_object)
+        return json.loads(text, object_pairs_hook=_json_object, parse_float=_number)
     except json.JSONDecodeError:
         if json_only:
             raise
     return yaml.load(text, _Loader)
+
+
+def _number(written: str | float) -> float:
+    """A capacity of `2e9` or `200.0` is a whole number."""
+    value = float(written)
+    return int(value) if value.is_integer() else value
 
 
 def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -72,8 +79,12 @@ class _Loader(yaml.SafeLoader):
                         item.tag = self.DEFAULT_SCALAR_TAG
         return node
 
+    def construct_number(self, node: yaml.ScalarNode) -> float:
+        return _number(self.construct_yaml_float(node))
+
 
 # YAML 1.1 takes `1e3` for text, where JSON and people take it for a number.
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"\d+(\.\d*)?[eE][-+]?\d+$"), list("0123456789")
 )
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)

@@ -30,6 +30,7 @@ _RULES = (
         "must be a time like the others, such as 2026-03-01T09:00:00Z or 1772355600",
     ),
     _Rule("station", pl.col("station") != "", "must not be empty"),
+    _Rule("station", ~pl.col("station").str.contains(_CONTROL), "must have no control characters"),
     _Rule("content", pl.col("content") != "", "must not be empty"),
     _Rule("content", ~pl.col("content").str.contains(_CONTROL), "must have no control characters"),
     _Rule(

@@ -1,7 +1,8 @@
-"""What `rollcache tune` prints."""
+"""What `rollcache tune` prints, and what it gives to the page and the CSV files."""
 
 import json
 import sys
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -9,7 +10,12 @@ from rich.table import Table
 
 from rollcache.documents.fields import spelled, time_at
 from rollcache.documents.network import Network
+from rollcache.replay.capacities import total_capacity
+from rollcache.replay.comparison import without_caches
+from rollcache.replay.results import Results, Scores
 from rollcache.replay.scoring import Score
+from rollcache.replay.workload import Workload
+from rollcache.tune.trials import Trial
 from rollcache.tune.tuning import Tuning
 
 _EVICTIONS = {"lru": "LRU", "s3fifo": "S3-FIFO"}
@@ -23,18 +29,37 @@ def show(tuning: Tuning, *, as_json: bool) -> None:
     Console(file=stream).print(_table(tuning))
     print(*_verdict(tuning), _settings(tuning.network), sep="\n", file=stream)
     if as_json:
-        print(tuning.network.model_dump_json(indent=2))
+        print(json.dumps(tuning.network.model_dump(mode="json"), indent=2))
     else:
         print(f"\nThe network to use:\n{_compact(tuning.network)}")
 
 
+def results(tuning: Tuning, workload: Workload, title: str, notes: Sequence[str]) -> Results:
+    played = tuning.choice.applied(tuning.judged.of(workload))
+    no_cache = Trial(tuning.choice, tuning.judged, played.periods.start, without_caches(played))
+    tunings = {total_capacity(played.network): tuning, **tuning.resized}
+    return Results(
+        title,
+        [*_verdict(tuning), _settings(tuning.network), *notes],
+        played.network,
+        played.periods.stop - len(no_cache.scored.delivery),
+        _scores(tuning),
+        no_cache.scored,
+        {capacity: _scores(one) for capacity, one in tunings.items()},
+        workload.trace,
+    )
+
+
+def _scores(tuning: Tuning) -> Scores:
+    best = {"the best with plans": tuning.planned, "the best without plans": tuning.unplanned}
+    return best | {_name(*rival): score for rival, score in tuning.rivals.items()}
+
+
 def _table(tuning: Tuning) -> Table:
-    rows = {"the best with plans": tuning.planned, "the best without plans": tuning.unplanned}
-    rows |= {_name(*rival): score for rival, score in tuning.rivals.items()}
     table = Table("Scheme", box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in ("Per request", "Origin", "Tuning saves"):
         table.add_column(heading, justify="right")
-    for name, score in rows.items():
+    for name, score in _scores(tuning).items():
         table.add_row(
             name,
             f"{score.per_request(score.cost) or 0:,.3f}",

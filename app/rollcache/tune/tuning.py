@@ -1,7 +1,8 @@
 """Tune a network: search on the earlier part of its demand, and judge on the later part."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 from itertools import product
 
@@ -10,6 +11,7 @@ from joblib import Parallel, cpu_count
 
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.problems import InputError
+from rollcache.replay.capacities import other_capacities, scaled
 from rollcache.replay.scoring import Score
 from rollcache.replay.workload import Workload
 from rollcache.tune.pool import Pool, Progress, Task
@@ -35,6 +37,8 @@ class Tuning:
     planned: Score  # of those
     unplanned: Score  # the best with a reactive share of 1
     rivals: Mapping[tuple[str, Eviction], Score]  # by scheme and eviction
+    # The same settings on other stations, by their total capacity.
+    resized: Mapping[int, "Tuning"] = field(default_factory=dict)
 
     @property
     def score(self) -> Score:
@@ -43,11 +47,16 @@ class Tuning:
 
 
 def tune(
-    workload: Workload, *, jobs: int | None = None, progress: Progress | None = None
+    workload: Workload,
+    *,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    factors: Iterable[Fraction] = (),
 ) -> Tuning:
     """Stations, links and prices stay. The timing becomes `ahead`, the only one that can be run.
 
-    The result does not depend on `jobs`, the number of processes.
+    The result does not depend on `jobs`, the number of processes. The settings are also judged
+    with each of `factors` times the capacity.
     """
     workload = Workload(workload.network, workload.trace).with_policy(timing="ahead")
     split = _split(workload)
@@ -60,12 +69,20 @@ def tune(
 
         window = judging_window(workload, split, best.period_seconds)
         later = window.of(workload)
-        tasks: list[Task] = [
-            partial(play, later, window, best),
-            partial(play, later, window, replace(alone, period_seconds=best.period_seconds)),
-            *(partial(play_rival, later, window, best, *rival) for rival in _RIVALS),
-        ]
-        planned, unplanned, *rivals = (one.scored for one in pool.run("Judging", tasks))
+        resized = {
+            capacity: _judged(scaled(later, factor), window, best, alone, pool)
+            for capacity, factor in other_capacities(later, factors).items()
+        }
+        return replace(_judged(later, window, best, alone, pool), resized=resized)
+
+
+def _judged(later: Workload, window: Window, best: Choice, alone: Choice, pool: Pool) -> Tuning:
+    tasks: list[Task] = [
+        partial(play, later, window, best),
+        partial(play, later, window, replace(alone, period_seconds=best.period_seconds)),
+        *(partial(play_rival, later, window, best, *rival) for rival in _RIVALS),
+    ]
+    planned, unplanned, *rivals = (one.scored for one in pool.run("Judging", tasks))
     if planned.cost < unplanned.cost:
         network = best.applied(later).network
     else:  # The period and the policy do not matter then, so they stay.

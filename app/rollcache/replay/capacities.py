@@ -1,0 +1,47 @@
+"""The same demand on larger and smaller stations."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from rollcache.documents.network import Network
+from rollcache.problems import InputError
+from rollcache.replay.players import in_process
+from rollcache.replay.results import Scores
+from rollcache.replay.schemes import Run, Scheme
+from rollcache.replay.scoring import Score
+from rollcache.replay.workload import Workload
+
+
+def total_capacity(network: Network) -> int:
+    return sum(station.capacity for station in network.stations)
+
+
+def scaled(workload: Workload, factor: Fraction) -> Workload:
+    stations = [
+        station.model_dump() | {"capacity": min(round(station.capacity * factor), 10**18)}
+        for station in workload.network.stations
+    ]
+    return workload.with_network(stations=stations)
+
+
+def other_capacities(workload: Workload, factors: Iterable[Fraction]) -> dict[int, Fraction]:
+    """A factor for each total capacity but the network's own. Small stations round to the same."""
+    found = {total_capacity(scaled(workload, factor).network): factor for factor in factors}
+    found.pop(total_capacity(workload.network), None)
+    return found
+
+
+def scores_at(
+    factor: Fraction, runs: Iterable[Run], schemes: Mapping[str, Scheme], warm_up: int
+) -> Scores:
+    """Means over the runs, played in process. A scheme that cannot take this size is left out."""
+    scores: dict[str, list[Score]] = {}
+    for run in runs:
+        resized = replace(run, workload=scaled(run.workload, factor), player=in_process)
+        for name, scheme in schemes.items():
+            with suppress(InputError):
+                result = scheme(resized)
+                scores.setdefault(name, []).append(result)
+    return {name: Score.mean(results).after(warm_up) for name, results in scores.items()}

@@ -1,0 +1,37 @@
+"""Results as one HTML page that needs no other file, no script and no network."""
+
+from datetime import timedelta
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rollcache.replay.capacities import total_capacity
+from rollcache.replay.charts import cost_against_capacity, cost_over_time
+from rollcache.replay.comparison import cells
+from rollcache.replay.results import Results
+
+
+def page(results: Results) -> str:
+    environment = Environment(
+        loader=PackageLoader("rollcache.replay", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = format
+    scores, starts = {**results.scores, "no cache": results.no_cache}, results.period_starts
+    return environment.get_template("page.html").render(
+        results=results,
+        network=results.network,
+        start=starts[0],
+        end=starts[-1] + timedelta(seconds=results.network.period_seconds),
+        scores=scores,
+        cells={name: cells(score, results.no_cache) for name, score in scores.items()},
+        dearest=max(score.cost for score in scores.values()) or 1,
+        over_time=cost_over_time(results),
+        against_capacity=cost_against_capacity(results),
+        own_capacity=total_capacity(results.network),
+        stations=results.stations(),
+        version=version("rollcache"),
+    )

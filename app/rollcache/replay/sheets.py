@@ -1,0 +1,60 @@
+"""Results as CSV files that are safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+
+from rollcache.documents.fields import spelled
+from rollcache.replay.results import Results
+from rollcache.replay.scoring import Score
+
+NAMES = ("schemes.csv", "periods.csv", "capacities.csv", "stations.csv")
+# A spreadsheet that parts fields at semicolons starts a new cell after each, quoted or not.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+
+
+def sheets(results: Results) -> dict[str, str]:
+    """By file name."""
+    scores, starts = {**results.scores, "no cache": results.no_cache}, results.period_starts
+    schemes = ({"scheme": name} | _figures(score) for name, score in scores.items())
+    periods = (
+        {"scheme": name, "period_start": spelled(start)} | _figures(score.part(slice(at, at + 1)))
+        for name, score in scores.items()
+        for at, start in enumerate(starts)
+    )
+    capacities = (
+        {"scheme": name, "total_capacity": capacity} | _figures(score)
+        for capacity, played in sorted(results.by_capacity.items())
+        for name, score in played.items()
+    )
+    stations = map(asdict, results.stations())
+    return dict(zip(NAMES, map(_csv, (schemes, periods, capacities, stations)), strict=True))
+
+
+def _figures(score: Score) -> dict[str, object]:
+    parts = "delivery", "penalties", "local", "peer", "origin", "adds", "evictions"
+    return {
+        "requests": score.requests,
+        "cost": score.cost,
+        "cost_per_request": score.per_request(score.cost),
+        **{part: float(getattr(score, part).sum()) for part in parts},
+    }
+
+
+def _csv(rows: Iterable[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    text.write("\ufeff")  # Without the mark, Excel takes UTF-8 for the system's code page.
+    writer = csv.writer(text)
+    for number, row in enumerate(rows):
+        if not number:
+            writer.writerow(row)
+        writer.writerow(map(_cell, row.values()))
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", value)
+    return f"{value:.12g}" if isinstance(value, float) else value
