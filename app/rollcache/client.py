@@ -1,5 +1,6 @@
 """A typed client of the controller's HTTP API, for replays and stations' agents."""
 
+import gzip
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Self, TypeVar
@@ -9,15 +10,17 @@ import httpx2
 from pydantic import BaseModel, ValidationError
 
 from rollcache.documents.announcements import Announcement, Announcements
-from rollcache.documents.fields import describe_errors, quoted, spelled
+from rollcache.documents.fields import MAX_BATCH, describe_errors, quoted, spelled
 from rollcache.documents.network import Network
 from rollcache.documents.plans import NetworkList, Plan
+from rollcache.documents.rules import Purge, Purges
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
 from rollcache.documents.status import Status
 from rollcache.problems import ControllerError, InputError
 
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 _ANNOUNCEMENTS_PER_CALL = 2000  # within the limit on a body, however long each is
+_GZIP_FROM_BYTES = 64 * 1024
 _Answer = TypeVar("_Answer", bound=BaseModel)
 
 
@@ -77,6 +80,12 @@ class Client:
             batch = list(announcements[first : first + _ANNOUNCEMENTS_PER_CALL])
             self._call("POST", _path(network, "announcements"), Announcements(announcements=batch))
 
+    def purge(self, network: str, contents: Sequence[str]) -> None:
+        """Make every station drop its copies. In batches, like `announce`."""
+        for first in range(0, len(contents), MAX_BATCH):
+            batch = [Purge(content=content) for content in contents[first : first + MAX_BATCH]]
+            self._call("POST", _path(network, "purges"), Purges(purges=batch))
+
     def assignment(self, network: str, station: str) -> Assignment:
         return self._read(Assignment, self._call("GET", _path(network, "stations", station)))
 
@@ -91,6 +100,10 @@ class Client:
     ) -> Receipt:
         path = _path(network, "stations", station, "reports")
         return self._read(Receipt, self._call("POST", path, report, since=since, wait=wait))
+
+    def stored_report(self, network: str, station: str, start: datetime) -> Report:
+        path = _path(network, "stations", station, "reports", spelled(start))
+        return self._read(Report, self._call("GET", path))
 
     def close_period(self, network: str, start: datetime, *, wait: float = 0) -> Plan | None:
         """The period's plan, or None if it is not ready within `wait`."""
@@ -129,13 +142,17 @@ class Client:
         wait: float = 0,
     ) -> httpx2.Response:
         query = {"since": since, "wait": wait or None}
+        content = body.model_dump_json().encode() if body else None
+        headers = {"Content-Type": "application/json"} if body else {}
+        if content and len(content) >= _GZIP_FROM_BYTES:
+            content, headers["Content-Encoding"] = gzip.compress(content, compresslevel=1), "gzip"
         try:
             response = self._http.request(
                 method,
                 path,
                 params={name: value for name, value in query.items() if value is not None},
-                content=body.model_dump_json() if body else None,
-                headers={"Content-Type": "application/json"} if body else None,
+                content=content,
+                headers=headers,
                 timeout=self._timeout + wait,
             )
         except httpx2.HTTPError as error:
@@ -146,15 +163,15 @@ class Client:
         return response
 
     def _refusal(self, response: httpx2.Response) -> ControllerError:
-        status = response.status_code
+        status, asked = response.status_code, response.headers.get("Retry-After", "")
+        pause = float(asked) if asked.isascii() and asked.isdigit() else None
         try:
             problem = _Problem.model_validate_json(response.content)
         except ValidationError:  # from a proxy, or from some other server
-            return ControllerError(
-                f"{self._name} answered {status} {response.reason_phrase}", status
-            )
+            message = f"{self._name} answered {status} {response.reason_phrase}"
+            return ControllerError(message, status, None, pause)
         message = f"{self._name} answered {status} {problem.code}: {problem.detail}"
-        return ControllerError(message, status, problem.code)
+        return ControllerError(message, status, problem.code, pause)
 
     def _read(self, kind: type[_Answer], response: httpx2.Response) -> _Answer:
         try:

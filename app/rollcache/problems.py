@@ -56,9 +56,19 @@ class InputError(Exception):
 
 
 class ControllerError(Exception):
-    """A call to a controller failed. Only an answer has a `status`, and only a problem a `code`."""
+    """A call to a controller failed. Only an answer has a `status`, and only a problem a `code`.
 
-    def __init__(self, message: str, status: int | None = None, code: str | None = None) -> None:
+    `retry_after` is the seconds that a busy controller asks its caller to wait.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        status: int | None = None,
+        code: str | None = None,
+        retry_after: float | None = None,
+    ) -> None:
         super().__init__(message)
         self.status = status
         self.code = code
+        self.retry_after = retry_after

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rollcache.cli.agent import agent
 from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
@@ -22,6 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(serve)
+app.command()(agent)
 app.command()(counts)
 app.command()(topology)
 app.command()(replay)

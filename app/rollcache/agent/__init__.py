@@ -1,0 +1,1 @@
+"""The station's side: logs in, files and routes out."""

@@ -1,0 +1,29 @@
+"""Write files that nginx's workers can read, whatever the umask, and never half of one."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+FILE_MODE = 0o644
+_FOLDER_MODE = 0o755
+
+
+def make_folder(folder: Path) -> None:
+    """A folder that exists keeps its mode."""
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        with suppress(FileExistsError):
+            folder.mkdir()
+            folder.chmod(_FOLDER_MODE)
+
+
+def replace_file(path: Path, data: bytes, *, durably: bool = True) -> None:
+    make_folder(path.parent)
+    part = path.with_name(path.name + ".part")
+    with part.open("wb") as file:
+        file.write(data)
+        if durably:
+            file.flush()
+            os.fsync(file.fileno())
+    part.chmod(FILE_MODE)
+    part.replace(path)

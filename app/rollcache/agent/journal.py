@@ -1,0 +1,165 @@
+"""The counts by period and the log's checkpoint, in one SQLite file so that they move together.
+
+It is also the spool: a period stays unsent until the controller has its report.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rollcache.agent.disk import make_folder
+from rollcache.agent.follower import Checkpoint
+from rollcache.documents.fields import MAX_BODY_BYTES, MAX_COUNT, MAX_COUNTS, time_at
+from rollcache.documents.stations import Fetched, Report, Served, Traffic
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value);
+CREATE TABLE IF NOT EXISTS periods (start INTEGER PRIMARY KEY, sent INTEGER);
+CREATE TABLE IF NOT EXISTS counts (start, content TEXT, count, PRIMARY KEY (start, content));
+CREATE TABLE IF NOT EXISTS served (start, tier, requests, bytes, PRIMARY KEY (start, tier));
+CREATE TABLE IF NOT EXISTS fetched (start, source, bytes);
+CREATE TABLE IF NOT EXISTS sizes (content TEXT PRIMARY KEY, size);
+"""
+_SENT_PERIODS_KEPT = 24  # a late line for one of them makes its report again
+_REPORT_BYTES = MAX_BODY_BYTES // 2  # for counts and sizes. The rest is the inventory's.
+_ENTRY_BYTES = 24  # of JSON around an id
+
+
+@dataclass
+class Tally:
+    """What some lines add to one period."""
+
+    counts: dict[str, float] = field(default_factory=dict)
+    served: dict[str, tuple[int, int]] = field(default_factory=dict)  # requests and bytes
+
+
+class Journal:
+    """For one thread at a time. With `scratch`, changes are made to a copy in memory."""
+
+    def __init__(self, path: Path, *, scratch: bool = False) -> None:
+        self._path = None if scratch else path
+        self._db = _connect(self._path)
+        if scratch and path.exists():
+            with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as stored:
+                stored.backup(self._db)
+        self._db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def checkpoint(self) -> Checkpoint:
+        row = self._db.execute("SELECT value FROM facts WHERE name = 'checkpoint'").fetchone()
+        return Checkpoint.model_validate_json(row[0]) if row else Checkpoint()
+
+    def size(self, content: str) -> int | None:
+        row = self._db.execute("SELECT size FROM sizes WHERE content = ?", (content,)).fetchone()
+        return int(row[0]) if row else None
+
+    def add(
+        self, tallies: Mapping[int, Tally], sizes: Mapping[str, int], checkpoint: Checkpoint
+    ) -> None:
+        """`tallies` are by the period's start, in seconds."""
+        with self._change() as db:
+            row = db.execute("SELECT value FROM facts WHERE name = 'oldest'").fetchone()
+            for start, tally in tallies.items():
+                # A report of these lines alone would replace the full one, which is forgotten.
+                start = max(start, row[0]) if row else start
+                db.execute("REPLACE INTO periods VALUES (?, 0)", (start,))
+                db.executemany(
+                    "INSERT INTO counts VALUES (?, ?, ?) "
+                    "ON CONFLICT (start, content) DO UPDATE SET count = count + excluded.count",
+                    ((start, *count) for count in tally.counts.items()),
+                )
+                db.executemany(
+                    "INSERT INTO served VALUES (?, ?, ?, ?) ON CONFLICT (start, tier) DO UPDATE "
+                    "SET requests = requests + excluded.requests, bytes = bytes + excluded.bytes",
+                    ((start, tier, *traffic) for tier, traffic in tally.served.items()),
+                )
+            db.executemany("REPLACE INTO sizes VALUES (?, ?)", sizes.items())
+            db.execute(
+                "REPLACE INTO facts VALUES ('checkpoint', ?)", (checkpoint.model_dump_json(),)
+            )
+
+    def add_fetches(self, received: Mapping[str, int], sizes: Mapping[str, int]) -> None:
+        """The bytes go into the next report."""
+        with self._change() as db:
+            db.executemany("INSERT INTO fetched VALUES (NULL, ?, ?)", received.items())
+            db.executemany("REPLACE INTO sizes VALUES (?, ?)", sizes.items())
+
+    def open_period(self, start: int) -> None:
+        """It gets a report even if nobody asks for anything."""
+        with self._change() as db:
+            db.execute("INSERT OR IGNORE INTO periods VALUES (?, 0)", (start,))
+
+    def unsent(self, latest_start: float) -> list[int]:
+        query = "SELECT start FROM periods WHERE NOT sent AND start <= ? ORDER BY start"
+        return [start for (start,) in self._db.execute(query, (latest_start,))]
+
+    def report(self, start: int, inventory: list[str]) -> Report:
+        with self._change() as db:
+            db.execute("UPDATE fetched SET start = ? WHERE start IS NULL", (start,))
+        demand = db.execute(
+            "SELECT content, count, size FROM counts LEFT JOIN sizes USING (content) "
+            "WHERE start = ? ORDER BY count DESC, content LIMIT ?",
+            (start, MAX_COUNTS),
+        )
+        with closing(demand):
+            rows = list(_within_a_body(demand))
+        tiers = db.execute("SELECT tier, requests, bytes FROM served WHERE start = ?", (start,))
+        served = {tier: Traffic(requests=requests, bytes=sent) for tier, requests, sent in tiers}
+        query = "SELECT source, sum(bytes) FROM fetched WHERE start = ? GROUP BY source"
+        return Report(
+            period_start=time_at(start),
+            counts={content: min(count, MAX_COUNT) for content, count, _ in rows},
+            sizes={content: size for content, _, size in rows if size},
+            inventory=inventory,
+            served=Served(**served) if served else None,
+            fetched=Fetched(**dict(db.execute(query, (start,)).fetchall())),
+        )
+
+    def mark_sent(self, start: int) -> None:
+        with self._change() as db:
+            db.execute("UPDATE periods SET sent = 1 WHERE start = ?", (start,))
+
+    def forget_old_periods(self) -> None:
+        with self._change() as db:
+            query = "SELECT start FROM periods WHERE sent ORDER BY start DESC LIMIT 2 OFFSET ?"
+            edge = db.execute(query, (_SENT_PERIODS_KEPT - 1,)).fetchall()
+            if len(edge) < 2:
+                return
+            db.execute("REPLACE INTO facts VALUES ('oldest', ?)", edge[0])
+            db.execute("DELETE FROM periods WHERE sent AND start < ?", edge[0])
+            for table in ("counts", "served", "fetched"):
+                db.execute(f"DELETE FROM {table} WHERE start NOT IN (SELECT start FROM periods)")
+            db.execute("DELETE FROM sizes WHERE content NOT IN (SELECT content FROM counts)")
+
+    @contextmanager
+    def _change(self) -> Iterator[sqlite3.Connection]:
+        if self._path and not self._path.exists():  # wiped, but the open file can still be read
+            restored = _connect(self._path)
+            self._db.backup(restored)
+            self._db.close()
+            self._db = restored
+        with self._db:
+            yield self._db
+
+
+def _connect(path: Path | None) -> sqlite3.Connection:
+    if path:
+        make_folder(path.parent)
+        path.touch(0o600)  # it tells what was asked for, as the log does
+    return sqlite3.connect(path or ":memory:", check_same_thread=False)
+
+
+_Row = tuple[str, float, int | None]
+
+
+def _within_a_body(rows: Iterable[_Row]) -> Iterator[_Row]:
+    room = _REPORT_BYTES
+    for row in rows:
+        room -= 2 * (len(row[0].encode()) + _ENTRY_BYTES)
+        if room < 0:
+            return
+        yield row

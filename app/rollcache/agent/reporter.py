@@ -1,0 +1,143 @@
+"""Count the log's new lines, and send the finished periods' reports and the acks in order."""
+
+import logging
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rollcache.agent.fetching import USER_AGENT
+from rollcache.agent.follower import new_lines
+from rollcache.agent.journal import Journal, Tally
+from rollcache.agent.settings import Settings
+from rollcache.agent.store import Store
+from rollcache.client import Client
+from rollcache.documents.fields import quoted, spelled
+from rollcache.documents.stations import Ack, Receipt, Report
+from rollcache.logs import LogParser, Request, Sizes, Skip, why_not_counted
+from rollcache.problems import Code, ControllerError
+
+_AN_AGENTS_FETCH = f'"{USER_AGENT}'.encode()  # in an operator's own log format
+_PRIVATE = b'"private":1}'  # in ours: it had credentials, so no copy could have served it
+_LONGEST_LINGER_SECONDS = 5
+_REFUSED_FOR_GOOD = (Code.INVALID_INPUT, Code.BODY_TOO_LARGE, Code.UNKNOWN_VERSION)
+_log = logging.getLogger(__name__)
+
+
+class Reporter:
+    def __init__(self, settings: Settings, client: Client, journal: Journal, store: Store) -> None:
+        self.acks: deque[Ack] = deque()  # any thread may append
+        self._names = settings.network, settings.station
+        self._access_log = settings.access_log
+        self._client = client
+        self._journal = journal
+        self._store = store
+        self._parser = LogParser()
+        self._latest_start = float("-inf")  # of a period whose lines have all been read
+        self._warned = False
+
+    def read_log(self, period_seconds: int) -> None:
+        began = time.time()
+        checkpoint = self._journal.checkpoint()
+        stored = checkpoint.model_copy(deep=True)
+        for lines in new_lines(self._access_log, checkpoint):
+            # An idle log costs no write.
+            moved = checkpoint.cursors != stored.cursors or checkpoint.inode != stored.inode
+            if moved or began - (stored.read_at or 0) > period_seconds:
+                self._journal.add(*self._tallied(lines, period_seconds), checkpoint)
+        # Workers write their lines a little out of order.
+        linger = min(period_seconds / 10, _LONGEST_LINGER_SECONDS)
+        self._latest_start = began - linger - period_seconds
+
+    def due_reports(self) -> Iterator[Report]:
+        """Each with the inventory as it is now, since the next plan starts from it."""
+        if due := self._journal.unsent(self._latest_start):
+            inventory = self._store.check()
+            for start in due:
+                yield self._journal.report(start, inventory)
+
+    def send_reports(self) -> tuple[Report, Receipt] | None:
+        """The last one that was sent. After an error the rest stay in the journal."""
+        last = None
+        for report in self.due_reports():
+            period = spelled(report.period_start)
+            try:
+                receipt = self._client.report(*self._names, report)
+            except ControllerError as error:
+                _give_up_or_raise(f"the report for {period}", error)
+            else:
+                last = report, receipt
+                _log.info("Reported %s: %d contents", period, len(report.counts))
+                if receipt.planning_error:
+                    _log.warning("The controller made no plan: %s", receipt.planning_error)
+            self._journal.mark_sent(int(report.period_start.timestamp()))
+        if last:
+            self._journal.forget_old_periods()
+        return last
+
+    def send_acks(self) -> None:
+        while self.acks:
+            ack = self.acks[0]
+            self._journal.add_fetches({}, ack.sizes)  # or the log's guess would undo them
+            try:
+                self._client.ack(*self._names, ack)
+            except ControllerError as error:
+                _give_up_or_raise(f"the ack for plan {ack.version}", error)
+            self.acks.popleft()
+
+    def _tallied(
+        self, lines: list[bytes], period_seconds: int
+    ) -> tuple[dict[int, Tally], dict[str, int]]:
+        tallies: dict[int, Tally] = defaultdict(Tally)
+        demand: list[tuple[Request, Tally]] = []
+        seen, stated = Sizes(), set()
+        for line, request in self._parsed(lines):
+            second = int(request.time.timestamp())
+            tally = tallies[second - second % period_seconds]
+            if why_not_counted(request) or _AN_AGENTS_FETCH in line:
+                continue
+            if request.tier:
+                requests, sent = tally.served.get(request.tier, (0, 0))
+                tally.served[request.tier] = requests + 1, sent + request.bytes_sent
+            if not line.endswith(_PRIVATE):
+                demand.append((request, tally))
+                seen.learn(request)
+                if request.size:
+                    stated.add(request.content)
+        sizes = {
+            content: size
+            for content in {request.content for request, _ in demand}
+            if (size := seen.of(content) if content in stated else self._likely_size(content, seen))
+        }
+        for request, tally in demand:
+            share = seen.count(replace(request, size=request.size or sizes.get(request.content)))
+            tally.counts[request.content] = tally.counts.get(request.content, 0) + share
+        return tallies, sizes
+
+    def _likely_size(self, content: str, seen: Sizes) -> int:
+        """For logs that only tell the bytes sent. 0 if nothing is known."""
+        if copy := self._store.get(content):
+            return copy.size
+        return max(seen.of(content) or 0, self._journal.size(content) or 0)
+
+    def _parsed(self, lines: list[bytes]) -> Iterator[tuple[bytes, Request]]:
+        skipped: Counter[Skip] = Counter()
+        example = b""
+        for line in lines:
+            parsed = self._parser.parse(line)
+            if isinstance(parsed, Request):
+                yield line, parsed
+            elif parsed in (Skip.UNKNOWN_FORMAT, Skip.BAD_TIME):
+                skipped[parsed] += 1
+                example = example or line
+        if skipped and not self._warned:
+            self._warned = True
+            shown = quoted(example.decode(errors="replace"))
+            _log.warning("Cannot read %d of the log's lines, such as %s", skipped.total(), shown)
+
+
+def _give_up_or_raise(what: str, error: ControllerError) -> None:
+    """What will never be accepted must not hold up the rest."""
+    if error.code not in _REFUSED_FOR_GOOD:
+        raise error
+    _log.error("Gave up %s: %s", what, error)

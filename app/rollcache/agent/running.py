@@ -1,0 +1,263 @@
+"""Wire the agent's parts together, and run them once or until a signal."""
+
+import fcntl
+import logging
+import os
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from rollcache.agent.backoff import Backoff
+from rollcache.agent.disk import make_folder
+from rollcache.agent.fetching import Fetcher
+from rollcache.agent.journal import Journal
+from rollcache.agent.keeper import Keeper
+from rollcache.agent.nginx import Nginx, NginxError
+from rollcache.agent.orders import News, Orders, ask
+from rollcache.agent.reporter import Reporter
+from rollcache.agent.settings import Settings
+from rollcache.agent.store import Store
+from rollcache.client import Client
+from rollcache.documents.fields import MAX_WAIT_SECONDS, spelled
+from rollcache.problems import ControllerError, InputError
+
+_JOURNAL = "journal.sqlite"
+_MISTAKES = (401, 403, 404, 422)  # in the flags or the token, which no waiting will mend
+_BUSY = (429, 503)
+_TRIES_WHILE_BUSY = 5
+_POLL_SECONDS = 50  # under the minute after which proxies tend to give up
+_OTHERS_SECONDS = 5  # that a single run waits for the other stations' reports
+_STEP_SECONDS = 0.1
+_Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Parts:
+    journal: Journal
+    fetcher: Fetcher
+    reporter: Reporter
+    keeper: Keeper
+
+
+def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
+    names = settings.network, settings.station
+    with _claimed(settings) as store:
+        orders = Orders.saved(settings) or _when_free(lambda: _first_orders(settings, client), stop)
+        with _wired(settings, client, store, orders) as parts:
+            reporter, keeper = parts.reporter, parts.keeper
+            own = orders.assignment
+            try:
+                own = _when_free(lambda: client.assignment(*names), stop)
+            finally:  # the log may be gone by the time the controller is back
+                reporter.read_log(own.period_seconds)
+            if sent := _when_free(reporter.send_reports, stop):
+                report, receipt = sent
+                if not (receipt.actions or receipt.planning_error):
+                    wait = _OTHERS_SECONDS if receipt.waiting_for else MAX_WAIT_SECONDS
+                    _when_free(lambda: client.report(*names, report, wait=wait), stop)
+            news = _when_free(lambda: ask(client, settings, orders.version), stop)
+            keeper.take(news, jitter=False)
+            keeper.survey()
+            while keeper.work(_STEP_SECONDS) and not stop.is_set():
+                pass
+            parts.journal.add_fetches(parts.fetcher.take_received(), {})
+            _when_free(reporter.send_acks, stop)
+    if keeper.nginx_error:
+        raise InputError("the store is in line with the plan, but nginx is not")
+
+
+def run(settings: Settings, client: Client, stop: threading.Event) -> None:
+    """Three threads: one reports, one waits for plans, and this one carries them out."""
+    with _claimed(settings) as store:
+        orders = Orders.saved(settings) or _await_first_orders(settings, client, stop)
+        if not orders:
+            return
+        with _wired(settings, client, store, orders) as parts:
+            keeper, inbox = parts.keeper, deque[News]()
+            reporting = _in_background(lambda: _keep_reporting(parts, stop))
+            polling = _in_background(lambda: _keep_polling(settings, client, orders, inbox, stop))
+            try:
+                _keep_working(keeper, inbox, stop, (reporting, polling))
+            finally:
+                stop.set()
+
+
+def dry_run(settings: Settings, client: Client) -> Iterator[str]:
+    """What a run would report, and do for the newest plan."""
+    store, saved = Store(settings.store), Orders.saved(settings)
+    news = ask(client, settings, saved.version if saved else 0)
+    with closing(Journal(settings.state / _JOURNAL, scratch=True)) as journal:
+        reporter = Reporter(settings, client, journal, store)
+        reporter.read_log(news.assignment.period_seconds)
+        for report in reporter.due_reports():
+            requests, contents = sum(report.counts.values()), len(report.counts)
+            period = spelled(report.period_start)
+            yield f"report {period}: {requests:,.0f} requests for {contents:,} contents"
+    if not news.assignment.version:
+        yield "The network has no plan yet."
+        return
+    held, wanted = store.copies().keys(), set(news.assignment.contents)
+    purged = set(news.actions.purge if news.actions else ())
+    yield from (f"purge  {content}" for content in sorted(purged))
+    yield from (f"add    {content}" for content in sorted(wanted - (held - purged)))
+    yield from (f"evict  {content}" for content in sorted(held - purged - wanted))
+
+
+@contextmanager
+def _claimed(settings: Settings) -> Iterator[Store]:
+    make_folder(settings.store)
+    folder = os.open(settings.store, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another agent is using the store {settings.store}") from None
+        store = Store(settings.store)
+        store.tidy()
+        yield store
+    finally:
+        os.close(folder)
+
+
+@contextmanager
+def _wired(settings: Settings, client: Client, store: Store, orders: Orders) -> Iterator[_Parts]:
+    with ExitStack() as stack:
+        # It stays open for a report that may be under way when the agent stops.
+        journal = Journal(settings.state / _JOURNAL)
+        fetcher = stack.enter_context(closing(Fetcher(store, settings.origin, settings.fetch_rate)))
+        reporter = Reporter(settings, client, journal, store)
+        keeper = Keeper(settings, store, fetcher, orders, reporter.acks.append)
+        stack.callback(keeper.close)
+        yield _Parts(journal, fetcher, reporter, keeper)
+
+
+def _first_orders(settings: Settings, client: Client) -> Orders:
+    """As if there were no plan yet, so that the first news leads from nothing."""
+    own = client.assignment(settings.network, settings.station)
+    blank = own.model_copy(update={"version": 0, "contents": []})
+    orders = Orders(network=settings.network, assignment=blank)
+    orders.save(settings)
+    return orders
+
+
+def _await_first_orders(settings: Settings, client: Client, stop: threading.Event) -> Orders | None:
+    if settings.nginx_dir and not (settings.nginx_dir / "http.conf").exists():
+        try:
+            Nginx(settings).publish(None, ())  # the origin serves until the controller answers
+        except NginxError as error:
+            _log.error("%s", error)
+    backoff = Backoff()
+    while True:
+        try:
+            return _first_orders(settings, client)
+        except ControllerError as error:
+            if error.code and error.status in _MISTAKES:
+                raise
+            if stop.wait(_noted(error, backoff.after(error))):
+                return None
+
+
+def _keep_working(
+    keeper: Keeper, inbox: deque[News], stop: threading.Event, tasks: Iterable[Future[None]]
+) -> None:
+    backoff, next_survey = Backoff(), 0.0
+    while not stop.is_set():
+        for task in tasks:
+            if task.done():
+                task.result()  # raises what ended it
+        try:
+            while inbox:
+                next_survey = 0
+                keeper.take(inbox[0], jitter=True)
+                inbox.popleft()
+            if time.monotonic() >= next_survey:
+                keeper.survey()
+                next_survey = time.monotonic() + _tick(keeper)
+            if not keeper.work(_STEP_SECONDS):
+                stop.wait(_STEP_SECONDS)
+            backoff.reset()
+        except OSError as error:
+            stop.wait(_noted(error, backoff.after(error)))
+
+
+def _keep_reporting(parts: _Parts, stop: threading.Event) -> None:
+    reading, sending, next_send = Backoff(), Backoff(), 0.0
+    while not stop.is_set():
+        period, pause = parts.keeper.orders.assignment.period_seconds, _tick(parts.keeper)
+        try:
+            parts.journal.open_period(int(time.time()) // period * period)
+            parts.journal.add_fetches(parts.fetcher.take_received(), {})
+            parts.reporter.read_log(period)
+            reading.reset()
+            if time.monotonic() >= next_send:
+                parts.reporter.send_acks()
+                parts.reporter.send_reports()
+                sending.reset()
+        except ControllerError as error:
+            next_send = time.monotonic() + _noted(error, sending.after(error, period))
+        except (OSError, sqlite3.OperationalError) as error:
+            pause = _noted(error, reading.after(error, period))
+        stop.wait(pause)
+
+
+def _keep_polling(
+    settings: Settings,
+    client: Client,
+    orders: Orders,
+    inbox: deque[News],
+    stop: threading.Event,
+) -> None:
+    backoff, own, wait = Backoff(), orders.assignment, 0
+    while not stop.is_set():
+        try:
+            news = ask(client, settings, own.version, wait)
+        except ControllerError as error:
+            if not stop.is_set():
+                stop.wait(_noted(error, backoff.after(error, own.period_seconds)))
+            wait = 0
+        else:
+            inbox.append(news)
+            backoff.reset()
+            own, wait = news.assignment, _POLL_SECONDS
+
+
+def _when_free(call: Callable[[], _Result], stop: threading.Event) -> _Result:
+    """A single run waits for a busy controller, but not for one that is away."""
+    backoff = Backoff()
+    for _ in range(_TRIES_WHILE_BUSY - 1):
+        try:
+            return call()
+        except ControllerError as error:
+            if error.status not in _BUSY or stop.wait(_noted(error, backoff.after(error))):
+                raise
+    return call()
+
+
+def _in_background(task: Callable[[], None]) -> Future[None]:
+    """In a thread that does not delay the exit, as it may be in the middle of a long poll."""
+    outcome: Future[None] = Future()
+
+    def attempt() -> None:
+        try:
+            task()
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome
+
+
+def _tick(keeper: Keeper) -> float:
+    return min(keeper.orders.assignment.period_seconds / 10, 1)
+
+
+def _noted(error: Exception, pause: float) -> float:
+    _log.warning("Trying again in %.1f s: %s", pause, error)
+    return pause

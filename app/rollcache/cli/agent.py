@@ -1,0 +1,115 @@
+"""`rollcache agent`."""
+
+import logging
+import os
+import shlex
+import signal
+import sqlite3
+import threading
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rollcache.problems import InputError
+
+
+def agent(
+    controller: Annotated[str, Option(metavar="URL", help="The controller.")],
+    network: Annotated[str, Option(metavar="ID", help="The station's network.")],
+    station: Annotated[str, Option(metavar="ID", help="This station.")],
+    origin: Annotated[str, Option(metavar="URL", help="Where contents come from.")],
+    store: Annotated[Path, Option(metavar="DIR", file_okay=False, help="Where copies go.")],
+    access_log: Annotated[
+        Path, Option(metavar="FILE", dir_okay=False, help="The log of clients' requests.")
+    ],
+    once: Annotated[
+        bool, Option("--once", help="Report finished periods, carry out the newest plan, and exit.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print what --once would do, and change nothing.")
+    ] = False,
+    state: Annotated[
+        Path | None,
+        Option(metavar="DIR", file_okay=False, help="The agent's own files. Default: STORE/state."),
+    ] = None,
+    nginx_dir: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", file_okay=False, help="Write nginx's configuration here, and reload."
+        ),
+    ] = None,
+    nginx: Annotated[
+        str, Option(metavar="COMMAND", help="Runs nginx, to test and to reload.")
+    ] = "nginx",
+    ignore_cookies: Annotated[
+        bool,
+        Option("--ignore-cookies", help="Serve copies to clients that send cookies, too."),
+    ] = False,
+    fetches: Annotated[int, Option(min=1, max=64, metavar="N", help="Downloads at once.")] = 4,
+    fetch_rate: Annotated[
+        int | None, Option(min=1, metavar="BYTES", help="A second, over all downloads.")
+    ] = None,
+) -> None:
+    """Run a station: report its log, and keep its store and nginx in line with the plan.
+
+    The token comes from ROLLCACHE_TOKEN. Without --nginx-dir, nginx is left alone.
+    """
+    from rollcache.agent import running
+    from rollcache.agent.settings import Settings, origin_at
+    from rollcache.client import Client
+
+    settings = Settings(
+        network,
+        station,
+        origin_at(origin),
+        store.resolve(),
+        (state or store / "state").resolve(),
+        access_log.absolute(),
+        nginx_dir.resolve() if nginx_dir else None,
+        _words(nginx),
+        ignore_cookies,
+        fetches,
+        fetch_rate,
+    )
+    if not network or not station:
+        raise InputError("--network and --station must not be empty")
+    # With --nginx-dir, the log begins with the agent's first configuration.
+    if not (access_log.is_file() or (nginx_dir and not access_log.exists())):
+        raise InputError(f"--access-log: there is no file {access_log}")
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("rollcache").setLevel(logging.INFO)
+    stop = threading.Event()
+    if not dry_run:
+        _stop_on_signals(stop)
+    client = Client(controller, os.environ.get("ROLLCACHE_TOKEN"))
+    try:
+        if dry_run:
+            print(*running.dry_run(settings, client), sep="\n")
+        else:
+            (running.run_once if once else running.run)(settings, client, stop)
+    except OSError as error:
+        raise InputError(f"{error.filename or store}: {error.strerror}") from error
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"the journal in {settings.state} is unusable: {error}") from error
+
+
+def _words(command: str) -> tuple[str, ...]:
+    try:
+        if words := tuple(shlex.split(command)):
+            return words
+    except ValueError as error:
+        raise InputError(f"--nginx: {error}") from error
+    raise InputError("--nginx: the command is empty")
+
+
+def _stop_on_signals(stop: threading.Event) -> None:
+    """The first signal asks for a clean stop, and the second does not wait for it."""
+
+    def ask(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        threading.Thread(target=stop.set).start()  # this thread may hold the event's lock
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, ask)

@@ -1,0 +1,161 @@
+"""Run an nginx or an agent in a folder of its own, for as long as a block lasts."""
+
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rollcache.problems import InputError
+
+HOST = "127.0.0.1"
+_PATIENCE_SECONDS = 60
+_MAIN = """\
+daemon off;
+pid nginx.pid;
+error_log error.log;
+events {{}}
+http {{
+    access_log off;
+    sendfile on;
+    tcp_nopush on;
+    client_body_temp_path temp;
+    fastcgi_temp_path temp;
+    proxy_temp_path temp;
+    scgi_temp_path temp;
+    uwsgi_temp_path temp;
+{http}
+}}
+"""
+# The patterns match nothing until the agent has written its files.
+_STATION = """\
+    include rollcache/http*.conf;
+    server {{
+        listen {host}:{port};
+        include rollcache/clients*.conf;
+    }}
+    server {{
+        listen {host}:{peer_port};
+        include rollcache/peers*.conf;
+    }}"""
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [listener.getsockname()[1] for listener in sockets]
+
+
+def wait_for(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise InputError(f"gave up waiting for {what}")
+        time.sleep(0.02)
+
+
+def nginx_command(folder: Path) -> list[str]:
+    search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+    if not (program := shutil.which("nginx", path=search)):
+        raise InputError("nginx is not installed")
+    return [program, "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"]
+
+
+@contextmanager
+def nginx(folder: Path, http: str) -> Iterator[subprocess.Popen[bytes]]:
+    """`http` is the inside of the http block. nginx listens by the time the block begins."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "nginx.conf").write_text(_MAIN.format(http=http))
+    pid, log = folder / "nginx.pid", folder / "error.log"
+    pid.unlink(missing_ok=True)
+    with _process(nginx_command(folder), log) as master:
+        wait_for(lambda: pid.exists() or master.poll() is not None, "nginx")
+        if master.poll() is not None:
+            raise InputError(f"nginx did not start: {last_words(log)}")
+        yield master
+
+
+@dataclass(frozen=True)
+class Site:
+    """One station's files and ports."""
+
+    name: str
+    folder: Path
+    port: int
+    peer_port: int
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+    @property
+    def peer_url(self) -> str:
+        return f"http://{HOST}:{self.peer_port}"
+
+    @property
+    def store(self) -> Path:
+        return self.folder / "store"
+
+    @property
+    def access_log(self) -> Path:
+        return self.folder / "access.log"
+
+    @property
+    def agent_log(self) -> Path:
+        return self.folder / "agent.log"
+
+    @property
+    def http(self) -> str:
+        return _STATION.format(host=HOST, port=self.port, peer_port=self.peer_port)
+
+    def agent_arguments(self, controller: str, network: str, origin: str) -> list[str]:
+        flags = {
+            "controller": controller,
+            "network": network,
+            "station": self.name,
+            "origin": origin,
+            "store": self.store,
+            "access-log": self.access_log,
+            "nginx-dir": self.folder / "rollcache",
+            "nginx": shlex.join(nginx_command(self.folder)),
+        }
+        return ["agent", *(f"--{flag}={value}" for flag, value in flags.items())]
+
+
+@contextmanager
+def agent(site: Site, arguments: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
+    with _process([sys.executable, "-m", "rollcache", *arguments], site.agent_log) as process:
+        yield process
+
+
+def last_words(log: Path) -> str:
+    return log.read_text(errors="replace").strip().rpartition("\n")[2] or "no message"
+
+
+@contextmanager
+def _process(command: Sequence[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
+    # The user's settings are for their own controller.
+    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("ROLLCACHE_")}
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            process_group=0,
+        )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)  # with nginx's workers
+        process.wait()

@@ -1,0 +1,169 @@
+"""A network on a real controller, whose plans a test dictates, and its stations."""
+
+import json
+import re
+import threading
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
+
+import httpx2
+
+from rollcache.agent.running import run_once
+from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.store import Store
+from rollcache.client import Client
+from rollcache.documents.network import Network
+from rollcache.documents.stations import Report
+from rollcache.testbed import processes
+from tests.programs import need
+from tests.server import eventually
+
+START = datetime(2020, 3, 1, 9, tzinfo=UTC)
+HOUR = timedelta(hours=1)
+
+
+class Watched(Client):
+    """Remembers the acks, which the controller does not show."""
+
+    def __init__(self, url):
+        super().__init__(url)
+        self.acks = []
+
+    def ack(self, network, station, ack):
+        super().ack(network, station, ack)
+        self.acks.append(ack)
+
+
+class Bed(ExitStack):
+    def __init__(self, controller_url, origin, folder):
+        super().__init__()
+        self.controller_url, self.origin, self.folder = controller_url, origin, folder
+        self.client = self.enter_context(Watched(controller_url))
+        self.name = folder.name
+        self.sites, self.masters = {}, {}
+        self.hours = 0
+
+    def network(self, *names, capacity=10_000, urls=None, **settings):
+        """Linked in a row. A plan holds what was asked for in its own period."""
+        ports = processes.free_ports(2 * len(names))
+        for name in names:
+            self.sites[name] = processes.Site(name, self.folder / name, ports.pop(), ports.pop())
+            self.sites[name].folder.mkdir()
+            self.sites[name].access_log.touch()
+        urls = {name: site.peer_url for name, site in self.sites.items()} | (urls or {})
+        document = {
+            "stations": [{"id": name, "capacity": capacity, "url": urls[name]} for name in names],
+            "links": [{"between": names[n : n + 2], "cost": 1} for n in range(len(names) - 1)],
+            "update_penalty": 0,
+            "policy": {"name": "myopic", "timing": "same_period", "forecaster": "ar"},
+        }
+        self.document = Network.model_validate_json(json.dumps(document | settings))
+        self.client.put_network(self.name, self.document)
+        return list(self.sites.values())
+
+    def plan(self, size=1000, **placement):
+        """Make a plan that has these contents at these stations, and no others."""
+        start = START + self.hours * HOUR
+        self.hours += 1
+        pins, rules = {}, f"{self.controller_url}/v1/networks/{self.name}/pins"
+        for station, contents in placement.items():
+            for content in contents:
+                pins.setdefault(content, []).append(station)
+        with httpx2.Client(trust_env=False, verify=False) as http:
+            for pin in http.get(rules).json()["pins"]:
+                http.delete(rules, params={"content": pin["content"]}).raise_for_status()
+            if batch := [{"content": c, "stations": at, "size": size} for c, at in pins.items()]:
+                http.post(rules, json={"pins": batch}).raise_for_status()
+        for station in self.sites:
+            kept = sorted(self.held(self.sites[station]).keys() & placement.get(station, ()))
+            report = Report(period_start=start, counts={}, inventory=kept)
+            self.client.report(self.name, station, report)
+        plan = self.client.close_period(self.name, start, wait=60)
+        assert {s: set(c) for s, c in plan.placement.items() if c} == {
+            s: set(c) for s, c in placement.items() if c
+        }
+        return plan
+
+    def settings(self, site, **changes):
+        managed = {}
+        if site.name in self.masters:
+            command = tuple(processes.nginx_command(site.folder))
+            managed = {"nginx_dir": site.folder / "rollcache", "nginx_command": command}
+        fields = {
+            "origin": origin_at(self.origin.url),
+            "store": site.store,
+            "state": site.store / "state",
+            "access_log": site.access_log,
+        }
+        return Settings(self.name, site.name, **(fields | managed | changes))
+
+    def once(self, *sites, client=None, **changes):
+        """Run each station's agent once, and wait until its nginx has reloaded."""
+        for site in sites:
+            before = self.workers(site)
+            run_once(self.settings(site, **changes), client or self.client, threading.Event())
+            eventually(lambda site=site, before=before: not before & self.workers(site))
+
+    def serve(self, *sites):
+        need("nginx")
+        for site in sites:
+            self.masters[site.name] = self.enter_context(processes.nginx(site.folder, site.http))
+            eventually(lambda site=site: self.workers(site))
+
+    def workers(self, site):
+        if not (master := self.masters.get(site.name)):
+            return set()
+        with open(f"/proc/{master.pid}/task/{master.pid}/children") as children:  # noqa: PTH123
+            return set(children.read().split())
+
+    def held(self, site):
+        """The bytes of each copy."""
+        copies = Store(site.store).copies().values()
+        return {copy.content: (site.store / copy.name).read_bytes() for copy in copies}
+
+    def reported(self, site, start=START):
+        return self.client.stored_report(self.name, site.name, start)
+
+    def placed(self, site, after):
+        """What the first plan that is newer than `after` has at the station."""
+        self.client.actions(self.name, site.name, since=after.version, wait=60)
+        return self.client.assignment(self.name, site.name).contents
+
+
+def get(port, target, method="GET", body=None, **headers):
+    """The target goes out as it is written. The answer has its `body`."""
+    connection = HTTPConnection("127.0.0.1", port, timeout=30)
+    try:
+        named = {name.replace("_", "-"): value for name, value in headers.items()}
+        connection.request(method, target, body, named | {"Connection": "close"})
+        with connection.sock.dup() as rest:
+            response = connection.getresponse()
+            response.body = response.read()
+            assert rest.recv(1) == b""  # nginx logs a request before it hangs up
+        return response
+    finally:
+        connection.close()
+
+
+def logged(site):
+    return [json.loads(line) for line in site.access_log.read_text().split("\n")[:-1]]
+
+
+def served(site, target, **headers):
+    """The body that a client gets, and the tier that nginx logs for it."""
+    before = len(logged(site))
+    response = get(site.port, target, **headers)
+    assert response.status == 200
+    return response.body, logged(site)[before]["tier"]
+
+
+def line(content, at="01/Mar/2020:09:10:00 +0000", status=200, sent=1000, method="GET"):
+    """In nginx's combined format."""
+    escaped = re.sub(r'["\\]', lambda match: f"\\x{ord(match[0]):02X}", content)
+    return f'192.0.2.1 - - [{at}] "{method} {escaped} HTTP/1.1" {status} {sent} "-" "player"\n'
+
+
+def append(path, *lines):
+    with path.open("a") as file:
+        file.writelines(lines)
