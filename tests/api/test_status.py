@@ -38,6 +38,7 @@ def test_fill_is_the_size_placed_and_follows_an_amendment(network):
     network.put(stations=stations(north=10, south=10), links=[], reactive={"share": 0.2})
     network.play(0, north={"/a": 50, "/b": 50}, south={}, sizes={"/a": 3, "/b": 4})
     assert by_station(network, "used") == {"north": 7, "south": 0}
+    assert by_station(network, "copies") == {"north": 2, "south": 0}
     assert by_station(network, "planned_capacity") == {"north": 8, "south": 8}
     network.ban("/b")
     network.amended(1)
@@ -77,6 +78,7 @@ def test_the_plan_its_gap_and_the_forecast_error_are_those_of_their_own_routes(n
     assert shown["plan"].items() <= plan.items()
     assert shown["gap"] == pytest.approx(1 - plan["lower_bound"] / plan["objective"], abs=1e-9)
     assert shown["forecast_error"] == body_of(network.get("/forecaster"))["error"]
+    assert shown["scores"] == body_of(network.get("/scores"))["scores"]
 
 
 def test_a_network_whose_stations_all_stopped_gets_a_warning(network):

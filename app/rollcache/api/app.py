@@ -12,6 +12,7 @@ from rollcache.api.access import AccessMiddleware
 from rollcache.api.bodies import BodyMiddleware
 from rollcache.api.routes import (
     announcements,
+    dashboard,
     demand,
     health,
     insight,
@@ -52,6 +53,7 @@ def create_app() -> FastAPI:
         v1.include_router(resource.router)
     app.include_router(v1)
     app.include_router(health.router)
+    app.include_router(dashboard.router)
     errors.install(app)
     app.add_middleware(BodyMiddleware)
     _declare_problem_media_type(app)

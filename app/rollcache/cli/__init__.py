@@ -12,6 +12,7 @@ from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve
+from rollcache.cli.status import status
 from rollcache.cli.topology import topology
 from rollcache.cli.tune import tune
 from rollcache.problems import ControllerError, InputError, ProblemError
@@ -26,6 +27,7 @@ app.command()(serve)
 app.command()(agent)
 app.command()(counts)
 app.command()(topology)
+app.command()(status)
 app.command()(replay)
 app.command()(tune)
 app.command()(reproduce)

@@ -1,9 +1,14 @@
-"""`rollcache demo`: a day of one of the paper's scenarios, through a real controller."""
+"""`rollcache demo`: simulated stations and a real controller, to read about or to browse."""
 
 from __future__ import annotations
 
+import time
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rollcache.problems import InputError
 
 if TYPE_CHECKING:
     from rollcache.documents.stations import Actions
@@ -12,8 +17,47 @@ _SCENARIO = "ins-3.1"
 _LISTS_SHOWN = 4
 
 
-def demo() -> None:
+def demo(
+    dashboard: Annotated[
+        bool, Option("--dashboard", help="Stay running with a few days of data, to look around.")
+    ] = False,
+    days: Annotated[
+        int | None, Option(min=1, max=14, help="Of data for --dashboard. Default: 3.")
+    ] = None,
+) -> None:
     """Start a controller, replay a day over HTTP, and show its actions and their cost."""
+    if dashboard:
+        _keep_running(days or 3)
+    elif days:
+        raise InputError("--days needs --dashboard")
+    else:
+        _replay_a_day()
+
+
+def _keep_running(days: int) -> None:
+    from rollcache import showcase
+    from rollcache.client import Client
+    from rollcache.replay.server import private_controller
+    from rollcache.replay.terminal import progress_bar, unwind_on_signals
+
+    print("Starting a controller on a temporary database. The first start compiles its solvers.")
+    unwind_on_signals()
+    with private_controller() as url, Client(url) as client:
+        with progress_bar(24 * days, "Reporting past hours") as advance:
+            waits = showcase.play(client, days, advance)
+            wait = next(waits)
+        print(
+            f"\nThe dashboard is at {url}/networks/{showcase.NETWORK}\n"
+            f"In a terminal: rollcache status --url {url}\n"
+            "Its made-up stations go on reporting for a week. Ctrl-C stops and deletes it all.",
+            flush=True,
+        )
+        time.sleep(wait)
+        for wait in waits:
+            time.sleep(wait)
+
+
+def _replay_a_day() -> None:
     from rich.console import Console
 
     from rollcache.client import Client
@@ -52,6 +96,7 @@ def demo() -> None:
     Console().print(comparison.table())
     print("rh1 weighs this hour and the next, and myopic this hour alone.")
     print("Proportional cost is 0 at the clairvoyant bound, and 1 for a fixed placement.")
+    print("To look around in the dashboard: rollcache demo --dashboard")
     print("For your own demand: rollcache tune --trace FILE --capacity N")
 
 

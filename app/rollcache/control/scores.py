@@ -121,10 +121,14 @@ def score_period(
 def page(store: Store, name: str, before: datetime | None, limit: int) -> ScorePage:
     with store.read(name) as view:
         end = None if before is None else view.network.period_at(before)
-        bodies = scores.page(view.connection, view.id, end, limit + 1)
-    found = [PeriodScore.model_validate_json(body) for body in bodies[:limit]]
-    more = len(bodies) > limit
-    return ScorePage(scores=found, next_before=found[-1].period_start if more else None)
+        found = newest_scores(view, end, limit + 1)
+    next_before = found[limit - 1].period_start if len(found) > limit else None
+    return ScorePage(scores=found[:limit], next_before=next_before)
+
+
+def newest_scores(view: View, before: int | None, limit: int) -> list[PeriodScore]:
+    bodies = scores.page(view.connection, view.id, before, limit)
+    return [PeriodScore.model_validate_json(body) for body in bodies]
 
 
 class _Bill:

@@ -8,6 +8,7 @@ from rollcache.control import blobs
 from rollcache.control.closing import DOWN_AFTER_PERIODS
 from rollcache.control.forecaster import _error
 from rollcache.control.plans import _summary
+from rollcache.control.scores import newest_scores
 from rollcache.control.step import Decision
 from rollcache.control.store import Store
 from rollcache.control.view import View
@@ -19,6 +20,7 @@ from rollcache_db.progress import StationRow
 from rollcache_optimizer.forecasters.accuracy import Accuracy
 
 _NAMED_STATIONS = 3
+_SCORES = 24
 _TROUBLES: dict[StationState, str] = {"down": "down", "silent": "silent", "behind": "behind plan"}
 
 
@@ -26,7 +28,8 @@ _TROUBLES: dict[StationState, str] = {"down": "down", "silent": "silent", "behin
 class Digest:
     """What the status needs of a plan, saved beside it."""
 
-    used: dict[str, int]  # by station
+    copies: dict[str, int]  # by station
+    used: dict[str, int]
     unmet_pins: int
     accuracy: Accuracy
 
@@ -34,12 +37,13 @@ class Digest:
     def of(cls, decision: Decision, accuracy: Accuracy) -> Self:
         size = decision.sizes.__getitem__
         used = {station: sum(map(size, held)) for station, held in decision.placement.items()}
-        return cls(used, len(decision.unmet_pins), accuracy)
+        copies = {station: len(held) for station, held in decision.placement.items()}
+        return cls(copies, used, len(decision.unmet_pins), accuracy)
 
     @classmethod
     def saved(cls, view: View) -> Self:
         body = scores.digest(view.connection, view.id, "status")
-        return blobs.unpack(cls, body) if body else cls({}, 0, Accuracy())
+        return blobs.unpack(cls, body) if body else cls({}, {}, 0, Accuracy())
 
     def save(self, view: View) -> None:
         scores.set_digest(view.connection, view.id, "status", blobs.pack(self))
@@ -62,6 +66,7 @@ def status_of(view: View) -> Status:
             state=_state(row := rows[station.id], due),
             capacity=station.capacity,
             planned_capacity=network.planned_capacity(station),
+            copies=digest.copies.get(station.id, 0),
             used=digest.used.get(station.id, 0),
             reported_period_start=(
                 None if row.reported_period is None else starts[row.reported_period]
@@ -88,6 +93,7 @@ def status_of(view: View) -> Status:
         gap=_gap(plan),
         forecast_error=_error(digest.accuracy),
         planning_error=error,
+        scores=newest_scores(view, None, _SCORES),
         stations=stations,
     )
 

@@ -5,6 +5,7 @@ from typing import Literal
 from rollcache.documents.fields import Answer, Time
 from rollcache.documents.forecaster import ForecastError
 from rollcache.documents.plans import PlanSummary
+from rollcache.documents.scores import PeriodScore
 
 StationState = Literal["reported", "behind", "silent", "down", "new"]
 
@@ -19,8 +20,10 @@ class StationStatus(Answer):
     capacity: int
     planned_capacity: int
     """The capacity less the reactive share."""
+    copies: int
+    """How many contents the newest plan places here."""
     used: int
-    """The total size that the newest plan places here."""
+    """Their total size."""
     reported_period_start: Time | None
     """The newest period that it has reported."""
     confirmed_version: int | None
@@ -43,5 +46,7 @@ class Status(Answer):
     """Null until a forecast has met its period's requests."""
     planning_error: str | None
     """Why the newest period that the planner took up has no plan. Null if it has one."""
+    scores: list[PeriodScore]
+    """Those of the last 24 planned periods, newest first."""
     stations: list[StationStatus]
     """In the order of the network's document."""

@@ -1,0 +1,43 @@
+"""The dashboard's files. They hold no data, so they need no token."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import FileResponse
+
+import rollcache
+
+router = APIRouter(include_in_schema=False)
+
+_FILES = {path.name: path for path in Path(rollcache.__file__).with_name("dashboard").iterdir()}
+# Stated here because the system's table may call a script plain text, which no browser runs.
+_MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+
+@router.get("/")
+@router.get("/networks/{network}")
+async def get_page() -> FileResponse:
+    return await get_file("index.html")
+
+
+@router.get("/dashboard/{name}")
+async def get_file(name: str) -> FileResponse:
+    path = _FILES.get(name)
+    if path is None or path.suffix not in _MEDIA_TYPES:
+        raise HTTPException(404)
+    return FileResponse(path, headers=_HEADERS, media_type=_MEDIA_TYPES[path.suffix])

@@ -1,0 +1,119 @@
+"""`rollcache status`: the dashboard's summary in a terminal."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from rich.table import Table
+
+    from rollcache.documents.status import Status
+
+_STATIONS_SHOWN = 20
+_WORST_FIRST = ("down", "silent", "behind", "new", "reported")
+
+
+def status(
+    network: Annotated[str | None, Argument(help="Default: every network, in brief.")] = None,
+    url: Annotated[
+        str, Option("--url", metavar="URL", help="The controller, with ROLLCACHE_TOKEN if set.")
+    ] = "http://127.0.0.1:8000",
+    as_json: Annotated[bool, Option("--json", help="Print a JSON list of statuses.")] = False,
+) -> None:
+    """Show how a controller's networks are doing."""
+    from rich.console import Console
+
+    from rollcache.client import Client
+
+    with Client(url, os.environ.get("ROLLCACHE_TOKEN")) as client:
+        names = [network] if network else [one.id for one in client.networks().networks]
+        statuses = [client.status(name) for name in names]
+    if as_json:
+        print(json.dumps([one.model_dump(mode="json") for one in statuses], indent=2))
+        return
+    summaries = ["\n".join(_summary(one)) for one in statuses]
+    print("\n\n".join(summaries) or "No networks yet. Make one with PUT /v1/networks/NAME.")
+    if len(statuses) == 1:
+        # Ids are users' text, and must not be read as markup.
+        Console(markup=False, emoji=False, highlight=False).print(_stations(statuses[0]))
+
+
+def _summary(status: Status) -> Iterator[str]:
+    scores, health = status.scores, "healthy" if status.plan else "waiting for reports"
+    yield f"{status.id}: {'needs attention' if status.warnings else health}"
+    yield from (f"  ! {warning}" for warning in status.warnings)
+    states = ", ".join(f"{count:,} {state}" for state, count in status.states.items() if count)
+    yield f"  Stations  {states}"
+    if plan := status.plan:
+        yield (
+            f"  Plan      {plan.version}, for {plan.period_start:%Y-%m-%d %H:%M} UTC: "
+            f"+{plan.adds:,} -{plan.evictions:,} copies, {_gap(status.gap)}"
+        )
+    if error := status.forecast_error:
+        yield (
+            f"  Forecast  off by {error.forecast:.0%}, "
+            f"against {error.same_as_last_period:.0%} for repeating the last period"
+        )
+    if requests := sum(score.requests for score in scores):
+        cost = sum(score.cost for score in scores)
+        no_cache = _against(cost, sum(score.no_cache_cost for score in scores))
+        static = _against(cost, sum(score.static_cost for score in scores))
+        yield f"  Requests  {requests:,.0f} since {scores[-1].period_start:%Y-%m-%d %H:%M} UTC"
+        yield f"  Cost      {cost:,.0f}: {no_cache} no cache, {static} a static placement"
+        served = {t: sum(getattr(one, t) for one in scores) for t in ("local", "peer", "origin")}
+        yield f"  Modelled  {_shares(served)}"
+    if measured := [score.measured for score in scores if score.measured]:
+        tiers = ("local", "reactive", "peer", "origin")
+        served = {t: sum(getattr(one, t).requests for one in measured) for t in tiers}
+        yield f"  Measured  {_shares(served)}"
+
+
+def _gap(share: float | None) -> str:
+    """A proven gap is rounded up, never down."""
+    if share is None:
+        return "with no proven bound"
+    return f"proven within {math.ceil(share * 1e4 - 1e-6) / 1e4:.2%} of the best"
+
+
+def _against(cost: float, rival: float) -> str:
+    if not rival:
+        return "above" if cost else "equal to"
+    return f"{abs(1 - cost / rival):.0%} {'below' if cost <= rival else 'above'}"
+
+
+def _shares(requests: dict[str, float]) -> str:
+    total = sum(requests.values())
+    return ", ".join(f"{n / total:.0%} {tier}" for tier, n in requests.items() if n) or "nothing"
+
+
+def _stations(status: Status) -> Table:
+    from rich import box
+    from rich.table import Column, Table
+
+    hidden = len(status.stations) - _STATIONS_SHOWN
+    table = Table(
+        Column("Station", overflow="fold"),
+        "State",
+        Column("Fill", justify="right"),
+        "Reported (UTC)",
+        Column("Confirmed plan", justify="right"),
+        box=box.SIMPLE_HEAD,
+        caption=f"and {hidden:,} more: see --json" if hidden > 0 else None,
+    )
+    ranked = sorted(status.stations, key=lambda one: _WORST_FIRST.index(one.state))
+    for one in ranked[:_STATIONS_SHOWN]:
+        table.add_row(
+            one.id,
+            one.state,
+            f"{one.used / one.planned_capacity:.0%}" if one.planned_capacity else "-",
+            f"{one.reported_period_start:%Y-%m-%d %H:%M}" if one.reported_period_start else "-",
+            str(one.confirmed_version or "-"),
+        )
+    return table
