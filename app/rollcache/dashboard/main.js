@@ -38,6 +38,7 @@ function explain(error) {
     outage.textContent = `${error.message} What you see may be out of date. Trying again…`;
     outage.hidden = false;
   } else {
+    outage.hidden = true;
     const title = error.status === 404 ? "No such network" : "This page cannot be shown";
     fill(main, h("div", { class: "narrow" }, card(title, null, failure(error), h("a", { href: "/" }, "See all networks"))));
   }

@@ -1,0 +1,237 @@
+"""The dashboard, used as an operator uses it."""
+
+import re
+import subprocess
+from itertools import combinations
+
+from playwright.sync_api import expect
+
+from tests.api.calls import USUAL, Network, assert_problem, body_of, link, policy, stations
+from tests.server import environment, serving
+
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+
+
+def part(page, title):
+    return page.get_by_role("region", name=title, exact=True)
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)
+
+
+def row(within, text):
+    return within.get_by_role("row").filter(has_text=text)
+
+
+def come_back(page):
+    """Returning to the tab updates it at once, which spares the wait for its timer."""
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+
+
+def test_the_demo_shows_its_trouble_its_holdings_and_the_apis_figures(visit, demo):
+    page = visit("/")
+    expect(page.get_by_role("article").filter(has_text="demo")).to_contain_text("Needs attention")
+    page.get_by_role("link", name="demo", exact=True).click()
+    expect(row(part(page, "Stations"), "lisbon")).to_contain_text("Down")
+    expect(row(part(page, "Stations"), "warsaw")).to_contain_text("Behind plan")
+    expect(page.locator(".map .node")).to_have_count(12)
+
+    api = Network(demo.http, "demo")
+    held = part(page, "What each station holds").get_by_role("group", name="paris")
+    expect(held.get_by_role("button")).to_have_text(api.plan()["placement"]["paris"])
+    scores = body_of(api.get("/scores"))["scores"]
+    saving = 1 - sum(s["cost"] for s in scores) / sum(s["no_cache_cost"] for s in scores)
+    expect(part(page, "Cost")).to_contain_text(f"{saving:.0%} less than no cache")
+    expect(part(page, "Kept from the origin")).to_contain_text(re.compile(r"Measured: \d+%"))
+    marks = page.locator(".plot path")
+    expect(marks).to_have_count(10)
+    assert all(mark.bounding_box()["height"] > 5 for mark in marks.all())
+
+
+def test_the_charts_read_out_each_period_by_keyboard(visit, new_network):
+    network = new_network(policy=policy(timing="ahead"))
+    network.play(0, **USUAL)
+    served = {"reactive": {"requests": 3, "bytes": 3000}, "origin": {"requests": 1, "bytes": 5}}
+    network.report("north", 1, {"/a": 5, "/b": 2, "/c": 1}, served=served)
+    network.play(1, south={})
+    network.play(30, **USUAL)
+    page = visit(f"/networks/{network.name}")
+    expected = {
+        "Cost per period": "rollcache 46, Static 46, No cache 160",
+        "Who served the requests": "Own station 63%, Peers 25%, Origin 13%",
+        "Churn": "Added 2, Evicted 0",
+        "Forecast and what came": "Actual 8, Forecast 20",
+    }
+    for title, figures in expected.items():
+        chart = part(page, title).get_by_role("slider")
+        chart.press("Home")
+        chart.press("ArrowRight")
+        expect(chart).to_have_attribute("aria-valuetext", f"1 Mar, 01:00: {figures}")
+
+    # The periods that nobody reported are a gap in the line.
+    assert page.locator("path.line.baseline").get_attribute("d").count("M") == 2
+    button(page, "Measured").click()
+    expect(part(page, "Who served the requests")).to_contain_text("Reactive cache 75%")
+    expect(part(page, "Kept from the origin")).to_contain_text("Measured: 75%, 3 kB saved")
+    button(page, "1 day").click()
+    expect(part(page, "Cost per period")).to_contain_text("No cache 400")
+
+
+def test_a_keyboard_gets_from_a_station_to_why_it_holds_a_content_and_back(visit, new_network):
+    network = new_network()
+    network.play(0, north={"/a": 10, "/c": 2}, south={"/a": 1, "/b": 10})
+    page = visit(f"/networks/{network.name}")
+    expect(row(part(page, "Newest plan"), "/b")).to_contain_text("south")
+    north = button(part(page, "Stations"), "north")
+    north.press("Enter")
+    content = button(part(page, "Stations"), "/a")
+    expect(content).to_be_visible()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    cells = row(page.get_by_role("dialog"), "north").get_by_role("cell")
+    expect(cells).to_contain_text(["Added", "10", "217", "10"])
+    page.keyboard.press("Escape")
+    expect(content).to_be_focused()
+    page.keyboard.press("Escape")
+    expect(north).to_be_focused()
+
+    question = page.get_by_label("Why is this here, or not?")
+    for asked, answer in {"/c": "worth more to other contents", "/C": "No station has"}.items():
+        question.fill(asked)
+        question.press("Enter")
+        expect(page.get_by_role("dialog")).to_contain_text(answer)
+        page.keyboard.press("Escape")
+
+
+def test_ids_stay_text_and_fit_a_phone(visit, new_network):
+    name, content = '<img src=x> & "q"?#%41', "/<script>alert(1)</script>?a=1&b=+" + "x" * 300
+    odd = ["<b>bold", "__proto__", "w" * 128]
+    network = new_network(name, stations=stations(**dict.fromkeys(odd, 1)), links=[link(*odd[:2])])
+    network.play(0, **{"<b>bold": {content: 50}, "__proto__": {"007": 50}})
+    page = visit("/", **PHONE)
+    expect(page.get_by_role("link", name=name)).to_be_visible()
+    assert fits(page)
+    page.get_by_role("link", name=name).tap()
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
+    holdings = part(page, "What each station holds")
+    expect(holdings.get_by_role("button")).to_have_text([content, "007"])
+    expect(page.locator(".map .node")).to_have_count(3)
+    assert fits(page)
+    button(holdings, content).tap()
+    dialog = page.get_by_role("dialog")
+    expect(row(dialog, "<b>bold")).to_contain_text("Added")
+    assert dialog.evaluate("one => one.scrollWidth <= one.clientWidth")
+    expect(page.locator("main img, main script")).to_have_count(0)
+
+
+def test_a_thousand_stations_each_get_a_cell_and_can_be_found(visit, new_network):
+    ids = [f"s{number:03}" for number in range(1000)]
+    links = [link(ids[at // 10], ids[at], 15) for at in range(1, 1000)]
+    network = new_network(stations=stations(**dict.fromkeys(ids, 1)), links=links)
+    network.play(0, s777={"/a": 10})
+    page = visit(f"/networks/{network.name}")
+    listed, cells = part(page, "Stations"), page.locator(".map .node")
+    expect(cells).to_have_count(1000)
+    assert len(set(cells.evaluate_all("all => all.map(c => c.getAttribute('transform'))"))) == 1000
+    expect(part(page, "What each station holds")).to_be_hidden()
+    button(listed, "Next").click()
+    expect(listed).to_contain_text("13 to 24 of 1,000")
+    listed.get_by_label("State").select_option("reported")
+    expect(listed.get_by_role("button")).to_have_text(["s777"])
+    listed.get_by_label("State").select_option("")
+    listed.get_by_label("Find a station").fill("S99")
+    expect(listed.get_by_role("button")).to_have_text(ids[990:])
+    page.locator(".map .node.reported").click()
+    expect(button(listed, "/a")).to_be_visible()
+
+
+def test_linked_stations_lie_nearer_on_the_map_than_any_others(visit, new_network):
+    ids = "daebfc"
+    ring = [link(ids[at - 1], ids[at]) for at in range(6)]
+    network = new_network(stations=stations(**dict.fromkeys("abcdef", 1)), links=ring)
+    page = visit(f"/networks/{network.name}")
+    expect(page.get_by_text("Waiting for reports")).to_be_visible()
+    expect(page.locator(".track")).to_have_count(6)
+    boxes = [one.bounding_box() for one in page.locator(".track").all()]
+    at = {name: complex(box["x"], box["y"]) for name, box in zip("abcdef", boxes, strict=True)}
+    nearest = sorted(combinations(at, 2), key=lambda pair: abs(at[pair[0]] - at[pair[1]]))[:6]
+    assert set(map(frozenset, nearest)) == {frozenset(one["between"]) for one in ring}
+
+
+def test_the_page_follows_the_network_and_says_when_it_cannot(visit, new_network):
+    network = new_network()
+    network.play(0, **USUAL)
+    page = visit(f"/networks/{network.name}")
+    page.get_by_label("Penalty to add").fill("7")
+    south = button(part(page, "Stations"), "south")
+    south.focus()
+    network.play(1, north={})
+    come_back(page)
+    expect(row(part(page, "Stations"), "south")).to_contain_text("Silent")
+    expect(south).to_be_focused()
+    expect(page.get_by_label("Penalty to add")).to_have_value("7")
+
+    page.context.set_offline(True)
+    come_back(page)
+    expect(page.get_by_role("alert")).to_contain_text("out of date")
+    page.context.set_offline(False)
+    network.delete("")
+    come_back(page)
+    expect(page.get_by_role("heading", name="No such network")).to_be_visible()
+    expect(page.get_by_text("out of date")).to_be_hidden()
+
+
+def test_dark_mode_is_dark_and_quiet_text_is_legible_in_both(visit):
+    def luminance(colour):
+        channels = [int(part) / 255 for part in re.findall(r"\d+", colour)]
+        linear = [c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in channels]
+        return 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2]
+
+    page = visit("/networks/demo")
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        tile = part(page, "Cost")
+        ground = luminance(tile.evaluate("one => getComputedStyle(one).backgroundColor"))
+        text = luminance(tile.locator(".note").evaluate("one => getComputedStyle(one).color"))
+        assert (ground < text) == (scheme == "dark")
+        assert (max(ground, text) + 0.05) / (min(ground, text) + 0.05) >= 4.5  # WCAG AA
+
+
+def test_a_guarded_controller_opens_to_a_read_only_token(visit, tmp_path):
+    admin, reader = "an-admin-token-for-tests", "a-read-token-for-tests"
+    with serving(cwd=tmp_path, ROLLCACHE_ADMIN_TOKEN=admin, ROLLCACHE_READ_TOKEN=reader) as server:
+        page, urls = visit("/", server.url), []
+        page.on("request", lambda sent: urls.append(sent.url))
+        for token, answer in {"wrong": "does not open", reader: "No networks yet"}.items():
+            page.get_by_label("Token", exact=True).fill(token)
+            page.keyboard.press("Enter")
+            expect(page.get_by_role("main")).to_contain_text(answer)
+
+        advice = page.locator("pre").inner_text()
+        subprocess.run(["sh", "-c", advice], env=environment(ROLLCACHE_ADMIN_TOKEN=admin))
+        server.http.headers["Authorization"] = f"Bearer {admin}"
+        assert body_of(server.http.get("/v1/networks/demo"))["links"] == [link("north", "south")]
+        Network(server.http, "demo").put().play(0, **USUAL)
+
+        page.goto(f"{server.url}/networks/demo")
+        page.get_by_label("Capacity, % of now").fill("0")
+        button(page, "Try it").click()
+        # Two adds at 10, against 20 requests to the origin.
+        expect(row(part(page, "What if?"), "Present").get_by_role("cell").nth(1)).to_have_text("20")
+        expect(row(part(page, "What if?"), "Trial").get_by_role("cell").nth(1)).to_have_text("400")
+        assert not [url for url in urls if reader in url]
+        button(page, "Forget token").click()
+        expect(page.get_by_label("Token", exact=True)).to_be_visible()
+
+
+def test_only_the_dashboards_own_files_are_served_under_a_strict_policy(demo):
+    for path in ("/", "/networks/any", "/dashboard/main.js"):
+        policy = demo.http.get(path).headers["Content-Security-Policy"]
+        assert "default-src 'none'" in policy
+        assert "unsafe" not in policy
+    assert_problem(demo.http.get("/dashboard/server.py"), 404, "route_not_found")
