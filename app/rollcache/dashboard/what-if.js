@@ -58,9 +58,12 @@ function compare({ present, trial, ...replay }) {
     percent(1 - outcome.origin / replay.requests),
     whole(outcome.adds),
   ];
+  const delivery = (outcome) => outcome.cost - outcome.penalties;
   const headings = ["Settings", "Cost#", "Of it, penalties#", "Kept from origin#", "Adds#"];
   return [
     h("p", { class: "verdict" }, `These settings would cost ${against(trial.cost, present.cost).join(" ")} the present ones.`),
+    // Lower penalties always look cheaper, so delivery is given by itself too.
+    note(`Delivery alone, without penalties, would cost ${against(delivery(trial), delivery(present)).join(" ")} now.`),
     h("div", { class: "reasons" }, table(headings, [cells("Present", present), cells("Trial", trial)])),
     note(
       `${count(replay.periods, "period")} from ${moment(replay.first_period_start)} UTC, with ${whole(replay.requests)} requests. `,
