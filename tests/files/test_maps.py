@@ -57,6 +57,11 @@ def test_nodes_get_ids_of_their_own_and_the_cheapest_parallel_link_stays(topolog
     assert "left out 3 of the links" in errors
 
 
+def test_graphml_is_read_in_the_encoding_that_it_declares(topology):
+    text = GRAPHML.replace("utf-8", "KOI8-R").replace("Zürich", "Рязань")
+    assert json.loads(topology(text, encoding="koi8-r")[1])["stations"][0]["id"] == "Рязань"
+
+
 def test_without_a_weight_every_link_costs_the_same(topology):
     assert [link["cost"] for link in json.loads(topology(GML)[1])["links"]] == [2, 2]
 

@@ -5,10 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "a workbook. Save it as CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or pipe it in",
 }
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
 _MAX_LINE = 2**20  # characters
 
 
@@ -104,6 +106,9 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decoded(path: Path, data: bytes) -> str:
+    if declared := _XML_ENCODING.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
     encoding = _wide_encoding(data) or "utf-8"
     # One whole letter of UTF-8 shows that a bad byte is damage, and not another encoding.
     if encoding == "utf-8" and data.decode(errors="ignore").isascii():
