@@ -1,18 +1,66 @@
-# The controller on SQLite: ROLLCACHE_ADMIN_TOKEN=... docker compose -f docker/compose.yaml up
+# PostgreSQL, the API and a worker. docs/operations.md says which secrets to set.
 name: rollcache
 
+x-rollcache: &rollcache
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  image: rollcache
+  pull_policy: build
+
+x-controller: &controller
+  <<: *rollcache
+  depends_on:
+    database: {condition: service_healthy}
+  restart: unless-stopped
+  stop_grace_period: 20s
+  cap_drop: [ALL]
+
+x-database: &database
+  ROLLCACHE_DATABASE: postgresql://rollcache@database:5432/rollcache
+  PGPASSWORD: ${POSTGRES_PASSWORD:?set it to a long random secret}
+
 services:
-  controller:
-    build:
-      context: ..
-      dockerfile: docker/Dockerfile
+  database:
+    image: postgres:15
     environment:
-      ROLLCACHE_ADMIN_TOKEN: ${ROLLCACHE_ADMIN_TOKEN:?set it to a long random secret}
-    ports:
-      - "8000:8000"
+      POSTGRES_USER: rollcache
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it to a long random secret}
     volumes:
-      - data:/data
+      - data:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, as the image's first start runs a server on a socket only.
+      test: [CMD, pg_isready, --host=127.0.0.1, --port=5432, --username=rollcache]
+      interval: 5s
+      start_period: 60s
     restart: unless-stopped
+
+  # The next two have the image's health check, which asks /readyz on port 8000.
+  api:
+    <<: *controller
+    command: [serve, --jobs=0]
+    environment:
+      <<: *database
+      ROLLCACHE_ADMIN_TOKEN: ${ROLLCACHE_ADMIN_TOKEN:?set it to a long random secret}
+      ROLLCACHE_READ_TOKEN: ${ROLLCACHE_READ_TOKEN:-}
+    ports:
+      - "${ROLLCACHE_LISTEN:-127.0.0.1:8000}:8000"
+
+  worker:
+    <<: *controller
+    command: [worker, --health-port=8000]
+    environment: *database
+
+  replay:
+    <<: *rollcache
+    profiles: [replay]
+    command: [replay, --scenario=ins-1.1, --schemes=default, --runs=1, "--url=http://api:8000"]
+    environment:
+      ROLLCACHE_TOKEN: ${ROLLCACHE_ADMIN_TOKEN:?set it to a long random secret}
+    depends_on:
+      api: {condition: service_healthy}
+      worker: {condition: service_healthy}
+    healthcheck: {disable: true}
 
 volumes:
   data:

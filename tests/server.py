@@ -1,4 +1,4 @@
-"""Runs `rollcache serve` as a process of its own, on a free port."""
+"""Runs servers and workers as processes of their own, on free ports."""
 
 import os
 import select
@@ -26,7 +26,7 @@ class Server:
 def environment(**variables):
     """This process's environment without the user's own rollcache settings."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("ROLLCACHE_")}
-    return {**kept, "no_proxy": "127.0.0.1", **variables}
+    return {**kept, "no_proxy": "127.0.0.1", "ROLLCACHE_TAKEOVER_SECONDS": "3", **variables}
 
 
 def eventually(condition):
@@ -38,12 +38,23 @@ def eventually(condition):
     return outcome
 
 
+def serving(*flags, command=ROLLCACHE, **options):
+    """A server that is ready to plan. By default its log goes to the test's standard error."""
+    return running([*command, "serve", "--port", "0", "--log-level", "warning", *flags], **options)
+
+
+def working(*flags, **options):
+    """A worker that is ready to plan."""
+    quiet = ("--health-port", "0", "--log-level", "warning")
+    return running([*ROLLCACHE, "worker", *quiet, *flags], **options)
+
+
 @contextmanager
-def serving(*flags, command=ROLLCACHE, cwd=None, **variables):
-    """A server that is ready to plan. Its log goes to the test's standard error."""
+def running(command, cwd=None, log=None, **variables):
     with subprocess.Popen(
-        [*command, "serve", "--port", "0", "--log-level", "warning", *flags],
+        command,
         stdout=subprocess.PIPE,
+        stderr=log,
         text=True,
         cwd=cwd,
         env=environment(**variables),

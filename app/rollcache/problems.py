@@ -24,22 +24,27 @@ class Code(StrEnum):
     ANNOUNCEMENT_NOT_FOUND = "announcement_not_found", 404
     PIN_NOT_FOUND = "pin_not_found", 404
     BAN_NOT_FOUND = "ban_not_found", 404
+    TOKEN_NOT_FOUND = "token_not_found", 404
     METHOD_NOT_ALLOWED = "method_not_allowed", 405
+    BODY_INCOMPLETE = "body_incomplete", 408
     PERIOD_LENGTH_FIXED = "period_length_fixed", 409
     PLANNING_FAILED = "planning_failed", 409
     TOO_MANY_ANNOUNCEMENTS = "too_many_announcements", 409
     TOO_MANY_PINS = "too_many_pins", 409
     TOO_MANY_BANS = "too_many_bans", 409
+    TOO_MANY_CONTENTS = "too_many_contents", 409
     PINS_DO_NOT_FIT = "pins_do_not_fit", 409
     WHAT_IF_TOO_LARGE = "what_if_too_large", 409
     CONTENT_BANNED = "content_banned", 409
     UNKNOWN_VERSION = "unknown_version", 410
+    PRECONDITION_FAILED = "precondition_failed", 412
     BODY_TOO_LARGE = "body_too_large", 413
     UNSUPPORTED_ENCODING = "unsupported_encoding", 415
     INVALID_INPUT = "invalid_input", 422
     TOO_MANY_WHAT_IFS = "too_many_what_ifs", 429
     INTERNAL_ERROR = "internal_error", 500
     UNAVAILABLE = "unavailable", 503
+    OVERLOADED = "overloaded", 503
 
 
 class ProblemError(Exception):

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy.exc import IntegrityError
 
 from rollcache_db.tables import networks, settings, stations
 
@@ -41,13 +42,16 @@ def due_times(connection: Connection) -> dict[str, float]:
     return dict(connection.execute(query.order_by(networks.c.due_at)).all())
 
 
-def create(connection: Connection, name: str, document: str) -> int | None:
-    """The new network's id, or None if the name is taken."""
+def create(connection: Connection, name: str) -> int | None:
+    """The new network's id, or None if the name is taken. It still needs its document."""
     if find(connection, name):
         return None
     new = insert(networks).values(name=name, settings="", sequence=0, version=0)
-    network: int = connection.execute(new.returning(networks.c.id)).scalar_one()
-    set_document(connection, network, document)
+    try:
+        with connection.begin_nested():
+            network: int = connection.execute(new.returning(networks.c.id)).scalar_one()
+    except IntegrityError:  # Another replica was quicker.
+        return None
     return network
 
 

@@ -50,6 +50,14 @@ def last_for_period(connection: Connection, network: int, period: int) -> PlanRo
     return PlanRow(*row) if row else None
 
 
+def first_from(connection: Connection, network: int, reported_period: int) -> int:
+    """The oldest version that this period or a later one led to. There must be one."""
+    query = select(plans.c.version).order_by(plans.c.version).limit(1)
+    recent = plans.c.network_id == network, plans.c.reported_period >= reported_period
+    version: int = connection.execute(query.where(*recent)).scalar_one()
+    return version
+
+
 def page(connection: Connection, network: int, before: int, limit: int) -> list[PlanRow]:
     query = _ROWS.where(plans.c.network_id == network, plans.c.version < before).limit(limit)
     return [PlanRow(*row) for row in connection.execute(query)]

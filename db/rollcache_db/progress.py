@@ -1,8 +1,8 @@
 """Queries on how far stations and the planner have got."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Connection, or_, select, update
+from sqlalchemy import Connection, Update, bindparam, case, select, update
 
 from rollcache_db.tables import periods, stations
 
@@ -20,18 +20,24 @@ def of_stations(connection: Connection, network: int) -> dict[str, StationRow]:
     return {row.name: StationRow(*row) for row in rows}
 
 
-def advance(
-    connection: Connection,
-    network: int,
-    station: str,
-    mark: Literal["reported_period", "confirmed_version"],
-    value: int,
-) -> None:
+def _raised(mark: str) -> Update:
     """A mark never moves back, so a delayed message does no harm."""
-    column = stations.c[mark]
-    one = stations.c.network_id == network, stations.c.name == station
-    lower = or_(column.is_(None), column < value)
-    connection.execute(update(stations).where(*one, lower).values({mark: value}))
+    one = stations.c.network_id == bindparam("network"), stations.c.name == bindparam("station")
+    column, value = stations.c[mark], bindparam("value", type_=stations.c[mark].type)
+    return update(stations).where(*one).values({mark: case((column > value, column), else_=value)})
+
+
+_REPORTED = _raised("reported_period").values(silent_periods=0)
+_CONFIRMED = _raised("confirmed_version")
+
+
+def note_report(connection: Connection, network: int, station: str, period: int) -> None:
+    """The station is no longer silent."""
+    connection.execute(_REPORTED, {"network": network, "station": station, "value": period})
+
+
+def confirm(connection: Connection, network: int, station: str, version: int) -> None:
+    connection.execute(_CONFIRMED, {"network": network, "station": station, "value": version})
 
 
 def planning_error(connection: Connection, network: int) -> str | None:

@@ -17,11 +17,16 @@ class Message(NamedTuple):
 def add(
     connection: Connection, network: int, period: int, report: Message, received_at: float
 ) -> None:
-    """Any earlier report of the station and period stays until no close can need it."""
-    earlier = update(reports).where(*_current(network, period, report.station))
-    connection.execute(earlier.values(replaced_at=report.sequence))
     values = {"network_id": network, "period": period, "received_at": received_at}
     connection.execute(insert(reports), values | report._asdict())
+
+
+def mark_replaced(
+    connection: Connection, network: int, period: int, station: str, sequence: int
+) -> None:
+    """The report stays until no close can need it."""
+    earlier = update(reports).where(*_current(network, period, station))
+    connection.execute(earlier.values(replaced_at=sequence))
 
 
 def body(connection: Connection, network: int, period: int, station: str) -> bytes | None:

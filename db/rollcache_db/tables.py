@@ -11,6 +11,7 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    ForeignKeyConstraint,
     Index,
     Integer,
     LargeBinary,
@@ -22,6 +23,9 @@ from sqlalchemy import (
 
 metadata = MetaData()
 
+# In the order of its bytes on both databases, whatever the locale.
+_Id = Text().with_variant(Text(collation="C"), "postgresql")
+
 
 def _network() -> Column[int]:
     return Column("network_id", ForeignKey("networks.id", ondelete="CASCADE"), primary_key=True)
@@ -31,7 +35,7 @@ networks = Table(
     "networks",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
+    Column("name", _Id, nullable=False, unique=True),
     Column("settings", Text, nullable=False),
     Column("sequence", BigInteger, nullable=False),
     Column("version", Integer, nullable=False),
@@ -52,10 +56,32 @@ stations = Table(
     "stations",
     metadata,
     _network(),
-    Column("name", Text, primary_key=True),
+    Column("name", _Id, primary_key=True),
     Column("silent_periods", Integer, nullable=False),
     Column("reported_period", BigInteger),
     Column("confirmed_version", Integer),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("network_id", Integer, nullable=False),
+    Column("station", _Id, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("digest", LargeBinary, nullable=False),
+    ForeignKeyConstraint(
+        ["network_id", "station"], [stations.c.network_id, stations.c.name], ondelete="CASCADE"
+    ),
+    Index("tokens_by_station", "network_id", "station"),
+)
+
+sketches = Table(
+    "sketches",
+    metadata,
+    _network(),
+    Column("day", BigInteger, primary_key=True),
+    Column("body", LargeBinary, nullable=False),
 )
 
 reports = Table(
@@ -64,7 +90,7 @@ reports = Table(
     _network(),
     Column("sequence", BigInteger, primary_key=True),
     Column("period", BigInteger, nullable=False),
-    Column("station", Text, nullable=False),
+    Column("station", _Id, nullable=False),
     Column("received_at", Double, nullable=False),
     Column("replaced_at", BigInteger),  # the sequence number of its replacement
     Column("body", LargeBinary, nullable=False),
@@ -83,7 +109,7 @@ acks = Table(
     metadata,
     _network(),
     Column("sequence", BigInteger, primary_key=True),
-    Column("station", Text, nullable=False),
+    Column("station", _Id, nullable=False),
     Column("received_at", Double, nullable=False),
     Column("body", LargeBinary, nullable=False),
 )
@@ -93,7 +119,7 @@ notices = Table(
     metadata,
     _network(),
     Column("kind", Text, primary_key=True),
-    Column("content", Text, primary_key=True),
+    Column("content", _Id, primary_key=True),
     Column("sequence", BigInteger, primary_key=True),
     Column("ended_at", BigInteger),  # the sequence number of its replacement or withdrawal
     Column("body", LargeBinary, nullable=False),
@@ -104,7 +130,7 @@ purges = Table(
     metadata,
     _network(),
     Column("sequence", BigInteger, primary_key=True),
-    Column("content", Text, primary_key=True),
+    Column("content", _Id, primary_key=True),
 )
 
 periods = Table(

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
+from prometheus_client.parser import text_string_to_metric_families
+
 WAIT = 60  # seconds, for what must come
 BRIEFLY = 0.2  # seconds, for what must not
 
@@ -50,6 +52,13 @@ def assert_problem(response, status, code, *words):
     assert problem["title"]
     for word in words:
         assert word in problem["detail"]
+
+
+def metrics(http):
+    """The values, by name and the values of the labels."""
+    families = text_string_to_metric_families(http.get("/metrics").raise_for_status().text)
+    samples = (sample for family in families for sample in family.samples)
+    return {(one.name, tuple(one.labels.values())): one.value for one in samples}
 
 
 def added(actions):

@@ -1,4 +1,4 @@
-"""One real server for each test process, and a fresh network for each test."""
+"""One real server for each test process and database, and a fresh network for each test."""
 
 from uuid import uuid4
 
@@ -6,12 +6,6 @@ import pytest
 
 from tests.api.calls import Network
 from tests.server import serving
-
-
-@pytest.fixture(scope="session")
-def new_database(tmp_path_factory):
-    """Makes an empty database and gives its URL. No other fixture knows which kind it is."""
-    return lambda: f"sqlite:///{tmp_path_factory.mktemp('database') / 'rollcache.db'}"
 
 
 @pytest.fixture(scope="session")

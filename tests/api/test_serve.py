@@ -42,3 +42,20 @@ def test_a_file_that_is_no_database_is_left_as_it_is(tmp_path):
     notes.write_text("not for rollcache\n" * 100)
     assert "not a database" in refusal(tmp_path, ROLLCACHE_DATABASE=f"sqlite:///{notes}")
     assert notes.read_text() == "not for rollcache\n" * 100
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables", "cause"),
+    [
+        (["--jobs", "0"], {}, "needs PostgreSQL"),
+        ([], {"ROLLCACHE_READ_TOKEN": "secret"}, "ROLLCACHE_ADMIN_TOKEN"),
+        ([], {"ROLLCACHE_ADMIN_TOKEN": "secret\u00e9"}, "admin_token"),
+        (["--database", "postgresql://me:a@secret@127.0.0.1/db"], {}, "%40"),
+    ],
+)
+def test_settings_that_cannot_work_are_named_without_their_secrets(
+    tmp_path, flags, variables, cause
+):
+    message = refusal(tmp_path, *flags, **variables)
+    assert cause in message
+    assert "secret" not in message

@@ -25,6 +25,7 @@ from tests.api.calls import (
     policy,
     stations,
 )
+from tests.api.calls import metrics
 from tests.server import PATIENCE, ROOT
 
 NAMES = [f"s{number}" for number in range(6)]
@@ -116,11 +117,16 @@ def test_a_failed_planning_answers_waiting_and_later_reports_with_its_cause(too_
         assert "use the solver refined" in receipt["planning_error"]
 
 
-def test_a_failed_planning_leaves_the_last_plan_and_passes_its_news_to_the_next(too_large):
+def test_a_failed_planning_leaves_the_last_plan_and_passes_its_news_to_the_next(too_large, network):
     too_large.play(0, s0={"/a": 10})
     too_large.report("s0", 1, WIDE, sizes={"/b": 2}, inventory=["/stray"])
     assert too_large.post(f"/periods/{hour(1)}/close", wait=WAIT).status_code == 409
     assert too_large.plan()["version"] == 1
+    assert "use the solver refined" in body_of(too_large.get("/status"))["planning_error"]
+    failed = "rollcache_planning_failed", (too_large.name,)
+    assert metrics(too_large.http)[failed] == 1
+    assert network.play(1, north={"/a": 10})["version"] == 1
     too_large.put(policy=policy()).play(2, s0={"/b": 99, "/c": 10})
     actions = too_large.actions("s0")
     assert (actions["version"], added(actions), actions["evict"]) == (2, ["/c"], ["/stray"])
+    assert metrics(too_large.http)[failed] == 0

@@ -1,28 +1,82 @@
 """Who may call what. It is checked before a body is read."""
 
 import hmac
+import ipaddress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
 
+from anyio import to_thread
 from starlette.datastructures import Headers
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Scope
 
-from rollcache.api.errors import problem
-from rollcache.problems import Code
+from rollcache.control import tokens
+from rollcache.control.store import Store
+from rollcache.documents.fields import quoted
+from rollcache.problems import Code, ProblemError
+
+_A_STATIONS_OWN: tuple[list[str], ...] = ([], ["reports"], ["actions"], ["acks"])
 
 
-class AccessMiddleware:
-    def __init__(self, app: ASGIApp, admin_token: str | None) -> None:
-        self.app = app
-        self.admin_token = admin_token
+@dataclass(frozen=True, repr=False)
+class Access:
+    store: Store
+    host: str  # the name that the server listens on
+    admin_token: str | None
+    read_token: str | None
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if self.admin_token and scope["type"] == "http" and scope["path"].startswith("/v1"):
-            scheme, _, token = Headers(scope=scope).get("authorization", "").partition(" ")
-            given = token.strip().encode("latin-1")
-            if scheme.lower() != "bearer" or not hmac.compare_digest(
-                given, self.admin_token.encode()
-            ):
-                refusal = problem(
-                    Code.UNAUTHORIZED, "Authorization: a valid bearer token is needed"
-                )
-                return await refusal(scope, receive, send)
-        return await self.app(scope, receive, send)
+    async def check(self, scope: Scope) -> None:
+        headers, path = Headers(scope=scope), scope["path"]
+        guarded = path.startswith(("/v1", "/metrics"))
+        if self.admin_token is None:
+            self._check_host(headers.get("host", ""))
+            _check_site(headers, may_be_linked=not guarded and scope["method"] == "GET")
+        elif guarded:
+            scheme, _, token = headers.get("authorization", "").partition(" ")
+            given = token.strip() if scheme.lower() == "bearer" else ""
+            await self._check_token(given, scope["method"], path.split("/")[1:])
+
+    async def _check_token(self, token: str, method: str, parts: list[str]) -> None:
+        if _same(token, self.admin_token):
+            return
+        if _same(token, self.read_token):
+            allowed, kind = _only_reads(method, parts), "a read-only token"
+        elif holder := await to_thread.run_sync(tokens.holder, self.store, token):
+            network, station = holder
+            own = ["v1", "networks", network, "stations", station]
+            allowed = parts[:5] == own and parts[5:6] in _A_STATIONS_OWN
+            kind = f"the token of the station {quoted(station)} in {quoted(network)}"
+        else:
+            raise ProblemError(Code.UNAUTHORIZED, "Authorization: a valid bearer token is needed")
+        if not allowed:
+            raise ProblemError(Code.FORBIDDEN, f"Authorization: {kind} does not open this route")
+
+    def _check_host(self, host: str) -> None:
+        """Another site's name may have been pointed at this machine's loopback address."""
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+            if name in ("localhost", self.host.lower()) or ipaddress.ip_address(name).is_loopback:
+                return
+        except ValueError:
+            pass
+        detail = f"Host: {quoted(host)} is not loopback. Set ROLLCACHE_ADMIN_TOKEN to serve it"
+        raise ProblemError(Code.FORBIDDEN, detail)
+
+
+def _check_site(headers: Headers, *, may_be_linked: bool) -> None:
+    """Browsers say where a request comes from, and a page cannot stop them."""
+    origin, site = headers.get("origin"), headers.get("sec-fetch-site", "none")
+    if origin is not None and origin.partition("://")[2].lower() != headers["host"].lower():
+        raise ProblemError(Code.FORBIDDEN, f"Origin: {quoted(origin)} is another site")
+    linked = may_be_linked and headers.get("sec-fetch-dest") == "document"
+    if site not in ("none", "same-origin") and not linked:
+        raise ProblemError(Code.FORBIDDEN, "Sec-Fetch-Site: the request comes from another site")
+
+
+def _only_reads(method: str, parts: list[str]) -> bool:
+    if method == "POST":
+        return parts[3:] == ["what-if"]
+    return method in ("GET", "HEAD") and not "".join(parts[5:6]).startswith("tokens")
+
+
+def _same(given: str, secret: str | None) -> bool:
+    return secret is not None and hmac.compare_digest(given.encode("latin-1"), secret.encode())

@@ -8,8 +8,7 @@ from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
 from rollcache.api import errors
-from rollcache.api.access import AccessMiddleware
-from rollcache.api.bodies import BodyMiddleware
+from rollcache.api.door import Door
 from rollcache.api.routes import (
     announcements,
     dashboard,
@@ -20,6 +19,7 @@ from rollcache.api.routes import (
     plans,
     rules,
     stations,
+    tokens,
 )
 
 _DESCRIPTION = """\
@@ -35,7 +35,7 @@ gzipped, and holds at most 64 MiB once unpacked.
 
 
 def create_app() -> FastAPI:
-    """Before it serves, it needs `app.state.service`, and `guard`."""
+    """Before it serves, it needs `app.state.service`."""
     problem: dict[str, Any] = {"description": "A problem document", "model": errors.Problem}
     app = FastAPIOffline(
         title="rollcache",
@@ -49,19 +49,15 @@ def create_app() -> FastAPI:
     )
     bearer = HTTPBearer(auto_error=False, description="Needed once an admin token is set.")
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(bearer)])
-    for resource in (networks, stations, plans, demand, insight, announcements, rules):
+    for resource in (networks, stations, plans, demand, insight, announcements, rules, tokens):
         v1.include_router(resource.router)
     app.include_router(v1)
     app.include_router(health.router)
     app.include_router(dashboard.router)
     errors.install(app)
-    app.add_middleware(BodyMiddleware)
+    app.add_middleware(Door)
     _declare_problem_media_type(app)
     return app
-
-
-def guard(app: FastAPI, admin_token: str | None) -> None:
-    app.add_middleware(AccessMiddleware, admin_token)
 
 
 def _declare_problem_media_type(app: FastAPI) -> None:

@@ -1,51 +1,68 @@
-"""Undoes gzip, and refuses a body past the limit before it fills the memory."""
+"""Takes in bodies: undoes gzip, and refuses what is past a limit before it fills the memory."""
 
+import asyncio
 import gzip
 import io
 import zlib
+from collections.abc import Callable
+from typing import TypeVar
 
-from anyio import to_thread
+from anyio import CapacityLimiter, to_thread
 from starlette.requests import ClientDisconnect, Request
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rollcache.api.errors import problem
 from rollcache.documents.fields import MAX_BODY_BYTES, quoted
 from rollcache.problems import Code, ProblemError
 
+_T = TypeVar("_T")
 
-class BodyMiddleware:
+# A parsed body is ten times its size, and more threads would only queue for Python's lock.
+THREADS = 4
+_UPLOAD_SECONDS = 300
+
+
+class Bodies:
     """Starlette's own limit answers in plain text, and counts the bytes before decompression."""
 
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
+    def __init__(self, max_bytes: int) -> None:
+        """`max_bytes` is for all the bodies that are arriving or waiting for a thread."""
+        self._room = max_bytes
+        self._threads = CapacityLimiter(THREADS)
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] not in ("POST", "PUT"):
-            return await self.app(scope, receive, send)
+    async def take(self, request: Request, use: Callable[[bytes], _T]) -> _T:
+        """Call `use` on a thread with the JSON text. Nothing here keeps the body afterwards."""
+        encoding = request.headers.get("content-encoding", "identity").strip().lower()
+        if encoding not in ("identity", "gzip", "x-gzip"):
+            detail = f"Content-Encoding: must be gzip or absent, not {quoted(encoding)}"
+            raise ProblemError(Code.UNSUPPORTED_ENCODING, detail)
+        _check_length(int(request.headers.get("content-length", 0)))
+        body = bytearray()
+
+        def unpack_and_use() -> _T:
+            text = bytes(body) if encoding == "identity" else _inflate(body)
+            if not text:
+                raise ProblemError(Code.INVALID_INPUT, "body: required")
+            _check_content_type(request)
+            return use(text)
+
         try:
-            pending = [await _read(Request(scope, receive))]
-        except ProblemError as error:
-            return await problem(error.code, error.detail)(scope, receive, send)
-        except ClientDisconnect:
-            return None
+            await self._receive(request, body)
+            return await to_thread.run_sync(unpack_and_use, limiter=self._threads)
+        finally:
+            self._room += len(body)
 
-        async def replay() -> Message:
-            return {"type": "http.request", "body": pending.pop()} if pending else await receive()
-
-        return await self.app(scope, replay, send)
-
-
-async def _read(request: Request) -> bytes:
-    encoding = request.headers.get("content-encoding", "identity").strip().lower()
-    if encoding not in ("identity", "gzip", "x-gzip"):
-        detail = f"Content-Encoding: must be gzip or absent, not {quoted(encoding)}"
-        raise ProblemError(Code.UNSUPPORTED_ENCODING, detail)
-    _check_length(int(request.headers.get("content-length", 0)))
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        _check_length(len(body))
-    return bytes(body) if encoding == "identity" else await to_thread.run_sync(_inflate, body)
+    async def _receive(self, request: Request, body: bytearray) -> None:
+        try:
+            async with asyncio.timeout(_UPLOAD_SECONDS):
+                async for chunk in request.stream():
+                    _check_length(len(body) + len(chunk))
+                    if len(chunk) > self._room:
+                        detail = "the controller has too many bodies waiting: try again"
+                        raise ProblemError(Code.OVERLOADED, detail)
+                    self._room -= len(chunk)
+                    body += chunk
+        except (ClientDisconnect, TimeoutError) as error:
+            detail = f"body: it did not arrive whole within {_UPLOAD_SECONDS} s"
+            raise ProblemError(Code.BODY_INCOMPLETE, detail) from error
 
 
 def _inflate(body: bytearray) -> bytes:
@@ -61,3 +78,11 @@ def _check_length(length: int) -> None:
     if length > MAX_BODY_BYTES:
         detail = f"body: larger than the limit of {MAX_BODY_BYTES >> 20} MiB, uncompressed"
         raise ProblemError(Code.BODY_TOO_LARGE, detail)
+
+
+def _check_content_type(request: Request) -> None:
+    stated = request.headers.get("content-type", "")
+    family, _, subtype = stated.partition(";")[0].strip().lower().partition("/")
+    if family != "application" or subtype.rpartition("+")[2] != "json":
+        detail = f"Content-Type: must be application/json, not {quoted(stated)}"
+        raise ProblemError(Code.INVALID_INPUT, detail)

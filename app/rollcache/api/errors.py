@@ -34,16 +34,23 @@ def problem(code: Code, detail: str, headers: Mapping[str, str] | None = None) -
     return Response(body, code.status, {**extra, **(headers or {})}, MEDIA_TYPE)
 
 
+def refusal(error: ProblemError | UnavailableError) -> Response:
+    if isinstance(error, ProblemError):
+        return problem(error.code, error.detail)
+    _log.warning("The database is unavailable: %s", error)
+    return problem(Code.UNAVAILABLE, "the database is unavailable: try again")
+
+
 def install(app: FastAPI) -> None:
     app.exception_handler(ProblemError)(_refused)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(HTTPException)(_unrouted)
-    app.exception_handler(UnavailableError)(_unavailable)
+    app.exception_handler(UnavailableError)(_refused)
     app.exception_handler(Exception)(_crashed)
 
 
-async def _refused(_: Request, error: ProblemError) -> Response:
-    return problem(error.code, error.detail)
+async def _refused(_: Request, error: ProblemError | UnavailableError) -> Response:
+    return refusal(error)
 
 
 async def _invalid(_: Request, invalid: RequestValidationError) -> Response:
@@ -58,11 +65,6 @@ async def _unrouted(request: Request, error: HTTPException) -> Response:
         detail = f"method: {path} does not take {request.method}"
         return problem(Code.METHOD_NOT_ALLOWED, detail, error.headers)
     return problem(Code.ROUTE_NOT_FOUND, f"path: there is no route {path}")
-
-
-async def _unavailable(_: Request, error: UnavailableError) -> Response:
-    _log.warning("The database is unavailable: %s", error)
-    return problem(Code.UNAVAILABLE, "the database is unavailable: try again")
 
 
 async def _crashed(_: Request, __: Exception) -> Response:

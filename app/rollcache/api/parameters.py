@@ -7,6 +7,9 @@ from typing import Annotated
 from fastapi import Depends, Path, Request
 from pydantic import BaseModel, ConfigDict, Field
 
+from rollcache.api.access import Access
+from rollcache.api.bodies import Bodies
+from rollcache.api.metrics import Metrics
 from rollcache.api.polls import Polls
 from rollcache.control.store import Store
 from rollcache.documents.fields import MAX_WAIT_SECONDS, ContentId, Name, Time
@@ -17,7 +20,12 @@ from rollcache.documents.stations import Version
 class Service:
     store: Store
     polls: Polls
-    ready: threading.Event  # set once the kernels are compiled
+    ready: threading.Event  # set while the planner has its kernels compiled
+    access: Access
+    bodies: Bodies
+    metrics: Metrics
+    max_requests: int
+    max_contents: int
 
 
 async def _service(request: Request) -> Service:

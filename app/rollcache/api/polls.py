@@ -33,17 +33,17 @@ class Polls:
                 async with asyncio.timeout_at(deadline):
                     await news.wait()
 
-    def notify(self, network: str) -> None:
-        """Safe from any thread."""
+    def notify(self, network: str | None) -> None:
+        """Safe from any thread. None stands for every network."""
         if self._loop is not None and not self._released:
             self._loop.call_soon_threadsafe(self._wake, network)
 
     def release(self) -> None:
         """Let every poll answer now, for the server is stopping."""
         self._released = True
-        for network in list(self._events):
-            self._wake(network)
+        self._wake(None)
 
-    def _wake(self, network: str) -> None:
-        if news := self._events.pop(network, None):
-            news.set()
+    def _wake(self, network: str | None) -> None:
+        for name in list(self._events) if network is None else [network]:
+            if news := self._events.pop(name, None):
+                news.set()

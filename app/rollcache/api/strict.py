@@ -1,13 +1,13 @@
 """The class of every route: it refuses a query that it does not know, and reads bodies itself."""
 
 from collections.abc import Callable, Collection, Coroutine
+from functools import partial
 from typing import Any
 
-from anyio import to_thread
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
-from rollcache.documents.fields import Document, describe_errors, quoted
+from rollcache.documents.fields import Document, describe_errors
 from rollcache.documents.reading import read_document
 from rollcache.problems import Code, ProblemError
 
@@ -21,10 +21,10 @@ class StrictRoute(APIRoute):
 
         async def checked(request: Request) -> Response:
             _check_query(request, known)
-            if kind and (body := await request.body()):
-                _check_content_type(request)
-                document = await to_thread.run_sync(read_document, kind, body)
-                request = _ReadRequest(request, body, document)
+            if kind:
+                bodies = request.app.state.service.bodies
+                document = await bodies.take(request, partial(read_document, kind))
+                request = _ReadRequest(request, document)
             return await handle(request)
 
         return checked
@@ -33,12 +33,12 @@ class StrictRoute(APIRoute):
 class _ReadRequest(Request):
     """FastAPI would parse the body on the event loop. Given a document, it passes that on."""
 
-    def __init__(self, request: Request, body: bytes, document: Document) -> None:
+    def __init__(self, request: Request, document: Document) -> None:
         super().__init__(request.scope, request.receive)
-        self._sent, self._document = body, document
+        self._document = document
 
     async def body(self) -> bytes:
-        return self._sent
+        return b"{}"  # FastAPI asks for the JSON only if there is a body.
 
     async def json(self) -> Document:
         return self._document
@@ -52,11 +52,3 @@ def _check_query(request: Request, known: Collection[str]) -> None:
             detail = describe_errors([{"loc": (name,), "type": "query", "msg": cause}])
             raise ProblemError(Code.INVALID_INPUT, detail)
         seen.add(name)
-
-
-def _check_content_type(request: Request) -> None:
-    stated = request.headers.get("content-type", "")
-    family, _, subtype = stated.partition(";")[0].strip().lower().partition("/")
-    if family != "application" or subtype.rpartition("+")[2] != "json":
-        detail = f"Content-Type: must be application/json, not {quoted(stated)}"
-        raise ProblemError(Code.INVALID_INPUT, detail)

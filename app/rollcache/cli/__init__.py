@@ -11,7 +11,7 @@ from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
-from rollcache.cli.serve import serve
+from rollcache.cli.serve import serve, worker
 from rollcache.cli.status import status
 from rollcache.cli.topology import topology
 from rollcache.cli.tune import tune
@@ -24,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(serve)
+app.command()(worker)
 app.command()(agent)
 app.command()(counts)
 app.command()(topology)

@@ -1,27 +1,72 @@
-"""`rollcache serve`."""
+"""`rollcache serve` and `rollcache worker`."""
 
 from typing import Annotated
 
 from typer import Option
 
+_Host = Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")]
+_Jobs = Annotated[int | None, Option(help="How many networks to plan at once. Default: 2.")]
+_Takeover = Annotated[
+    float | None, Option(help="How long a silent worker keeps its jobs. Default: 30.")
+]
+_LogLevel = Annotated[str | None, Option(help="debug, info, warning or error. Default: info.")]
+_LogFormat = Annotated[str | None, Option(help="json or text. Default: text on a terminal.")]
+
 
 def serve(
-    host: Annotated[str | None, Option(help="Default: 127.0.0.1.")] = None,
+    host: _Host = None,
     port: Annotated[int | None, Option(help="Default: 8000. 0 picks a free one.")] = None,
     database: Annotated[
-        str | None, Option(metavar="URL", help="Default: sqlite:///rollcache.db.")
+        str | None,
+        Option(metavar="URL", help="postgresql://HOST/NAME, or by default sqlite:///rollcache.db."),
     ] = None,
-    log_level: Annotated[str | None, Option(help="debug, info, warning or error.")] = None,
+    jobs: _Jobs = None,
+    takeover_seconds: _Takeover = None,
+    max_contents: Annotated[
+        int | None, Option(help="Distinct contents per network and day. Default: 10,000,000.")
+    ] = None,
+    max_requests: Annotated[
+        int | None, Option(help="At once, long polls included. Default: 10,000.")
+    ] = None,
+    body_memory_mib: Annotated[
+        int | None, Option(help="For the bodies that wait to be stored. Default: 512.")
+    ] = None,
+    log_level: _LogLevel = None,
+    log_format: _LogFormat = None,
 ) -> None:
     """Run the controller.
 
     Each flag has a variable, such as ROLLCACHE_PORT. Without ROLLCACHE_ADMIN_TOKEN it listens on
-    loopback only.
+    loopback only. With --jobs 0 it leaves the planning to workers.
     """
+    flags = dict(locals())
     from rollcache.settings import Settings
 
-    settings = Settings.with_flags(host=host, port=port, database=database, log_level=log_level)
+    settings = Settings.with_flags(**flags)
 
-    from rollcache import server
+    from rollcache.server import serving
 
-    server.serve(settings)
+    serving.serve(settings)
+
+
+def worker(
+    database: Annotated[str | None, Option(metavar="URL", help="postgresql://HOST/NAME")] = None,
+    jobs: _Jobs = None,
+    takeover_seconds: _Takeover = None,
+    host: _Host = None,
+    health_port: Annotated[int | None, Option(help="Answer /healthz and /readyz here.")] = None,
+    log_level: _LogLevel = None,
+    log_format: _LogFormat = None,
+) -> None:
+    """Plan for the controllers that share a PostgreSQL database.
+
+    Each flag has a variable, such as ROLLCACHE_DATABASE.
+    """
+    flags = dict(locals())
+    from rollcache.settings import Settings
+
+    settings = Settings.with_flags(**flags)
+
+    from rollcache.server import planning
+
+    planning.work(settings)

@@ -103,9 +103,7 @@ def assignment(store: Store, name: str, station_id: str) -> Assignment:
 
 def _sequence_before(view: View, plan: PlanRow) -> int:
     """Where the previous period closed."""
-    previous = view.plan((plan.amends or plan.version) - 1)
-    if previous and previous.amends:
-        previous = view.plan(previous.amends)
+    previous = view.plan_before(plan)
     return previous.sequence if previous else 0
 
 

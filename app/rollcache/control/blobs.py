@@ -54,7 +54,11 @@ _MATRICES: dict[str, Any] = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 
 def pack(value: object) -> bytes:
     """A document or a plain dataclass, as compressed JSON."""
-    return zstandard.compress(_adapter(type(value)).dump_json(value), 1)
+    return pack_json(_adapter(type(value)).dump_json(value))
+
+
+def pack_json(text: bytes) -> bytes:
+    return zstandard.compress(text, 1)
 
 
 def unpack(kind: type[_T], blob: bytes) -> _T:

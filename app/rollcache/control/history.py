@@ -1,5 +1,6 @@
 """A network's forecast state, with the ids that its rows and columns stand for."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress, repeat
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache.documents.stations import Report
 from rollcache_optimizer.arrays import Demand, Ints, Renumbering
 from rollcache_optimizer.forecasters import Forecaster
 from rollcache_optimizer.forecasters.accuracy import Accuracy
@@ -82,6 +84,17 @@ class History:
             accuracy=accuracy,
             long_run=self.long_run and self.long_run.renumber(*moves).observe(demand, reported),
         )
+
+
+def counts_of(network: Network, reports: Mapping[str, Report]) -> Counts:
+    """A station that claims more than its limit has all its counts scaled down to that."""
+    counts = {station: report.counts for station, report in reports.items()}
+    for station in network.stations:
+        limit = network.demand_limit if station.demand_limit is None else station.demand_limit
+        claimed = counts.get(station.id, {})
+        if limit is not None and (total := math.fsum(claimed.values())) > limit:
+            counts[station.id] = {content: n * limit / total for content, n in claimed.items()}
+    return counts
 
 
 def forecast_settings(network: Network) -> str:

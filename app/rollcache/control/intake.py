@@ -1,41 +1,58 @@
 """Taking in reports and acks."""
 
 from datetime import datetime
+from itertools import chain
 
-from rollcache.control import actions, blobs, closing
+from rollcache.control import actions, blobs, closing, variety
 from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import quoted, spelled
+from rollcache.documents.reading import read_document
 from rollcache.documents.stations import Ack, Receipt, Report
 from rollcache.problems import Code, ProblemError
-from rollcache_db import networks, periods, progress, reports
+from rollcache_db import periods, progress, reports
 from rollcache_db.periods import PeriodRow
 from rollcache_db.reports import Message
 
 
-def take_report(store: Store, name: str, station: str, report: Report, since: int | None) -> None:
-    body = blobs.pack(report)
+def take_report(
+    store: Store, name: str, station: str, text: bytes, since: int | None, max_contents: int
+) -> Receipt:
+    """Store a report as it was sent. Unless it names whom the period waits for, ask `receipt`."""
+    report = read_document(Report, text)
+    body = blobs.pack_json(text)
+    others = (report.sizes.keys() | (report.inventory or ())) - report.counts.keys()
+    contents = variety.sketch_of(chain(report.counts, others))
     with store.change(name) as view:
         view.station(station)
         period = view.period(report.period_start)
         actions.check_known(view, since)
-        progress.advance(view.connection, view.id, station, "reported_period", period)
-        if since:
-            progress.advance(view.connection, view.id, station, "confirmed_version", since)
         earlier = reports.body(view.connection, view.id, period, station)
-        if earlier is not None and (
+        waiting = []
+        if earlier is None or not (
             earlier == body or _same(blobs.unpack_in_parts(Report, earlier), report)
         ):
-            return
-        message = Message(view.row.sequence, station, body)
-        reports.add(view.connection, view.id, period, message, view.now)
-        networks.set_silent_periods(view.connection, view.id, {station: 0})
-        if _closed_since(view, period):
-            return
-        if periods.find(view.connection, view.id, period) is None:
-            periods.add_open(view.connection, view.id, period, view.now)
-        if closing.is_complete(view, period):
-            closing.close_through(view, period)
+            variety.admit(view, period, contents, max_contents, "counts")
+            if earlier is not None:
+                reports.mark_replaced(view.connection, view.id, period, station, view.row.sequence)
+            message = Message(view.row.sequence, station, body)
+            reports.add(view.connection, view.id, period, message, view.now)
+            progress.note_report(view.connection, view.id, station, period)
+            if since:
+                progress.confirm(view.connection, view.id, station, since)
+            waiting = _count_in(view, period)
+    return Receipt(period_start=report.period_start, waiting_for=waiting, actions=None)
+
+
+def _count_in(view: View, period: int) -> list[str]:
+    """Open the period or close it, as a new report calls for. Returns whom it still waits for."""
+    if _closed_since(view, period):
+        return []
+    if periods.find(view.connection, view.id, period) is None:
+        periods.add_open(view.connection, view.id, period, view.now)
+    if not (waiting := closing.waiting_for(view, period)):
+        closing.close_through(view, period)
+    return waiting
 
 
 def receipt(store: Store, name: str, station: str, start: datetime, since: int | None) -> Receipt:
@@ -65,11 +82,14 @@ def stored_report(store: Store, name: str, station: str, start: datetime) -> Rep
     return blobs.unpack_in_parts(Report, body)
 
 
-def take_ack(store: Store, name: str, station: str, ack: Ack) -> None:
+def take_ack(store: Store, name: str, station: str, ack: Ack, max_contents: int) -> None:
     with store.change(name) as view:
         view.station(station)
-        actions.check_known(view, ack.version, field="version")
-        progress.advance(view.connection, view.id, station, "confirmed_version", ack.version)
+        plan = actions.check_known(view, ack.version, field="version")
+        if plan and (ack.sizes or ack.uncacheable):
+            contents = variety.sketch_of(chain(ack.sizes, ack.uncacheable))
+            variety.admit(view, plan.period, contents, max_contents, "body")
+        progress.confirm(view.connection, view.id, station, ack.version)
         message = Message(view.row.sequence, station, blobs.pack(ack))
         reports.add_ack(view.connection, view.id, message, view.now)
         if ack.failed or ack.uncacheable:

@@ -1,6 +1,6 @@
 """Making, changing, listing and deleting networks."""
 
-import time
+from typing import Protocol
 
 from rollcache.control import closing
 from rollcache.control.store import Store
@@ -11,14 +11,21 @@ from rollcache.problems import Code, ProblemError
 from rollcache_db import networks, reports
 
 
-def put(store: Store, name: str, network: Network) -> bool:
-    """True if the network is new."""
+class Condition(Protocol):
+    def __call__(self, tag: str | None) -> None:
+        """Refuses a change unless the network has the expected tag. One that is absent has none."""
+
+
+def put(store: Store, name: str, network: Network, check: Condition) -> tuple[bool, str]:
+    """Whether the network is new, and its tag."""
     document = network.model_dump_json()
     with store.database.write() as connection:
-        if (created := networks.create(connection, name, document)) is not None:
+        if (created := networks.create(connection, name)) is not None:
+            check(None)
             networks.set_stations(connection, created, network.station_ids)
-            return True
+            return True, networks.set_document(connection, created, document)
     with store.change(name) as view:
+        check(view.row.settings)
         length = view.network.period_seconds
         if network.period_seconds != length and reports.periods_before(
             view.connection, view.id, None, view.row.sequence, 1
@@ -29,22 +36,23 @@ def put(store: Store, name: str, network: Network) -> bool:
         view.row = view.row._replace(settings=digest)
         networks.set_stations(view.connection, view.id, network.station_ids)
         closing.close_complete(view)
-    return False
+    return False, digest
 
 
-def get(store: Store, name: str) -> Network:
+def get(store: Store, name: str) -> tuple[Network, str]:
+    """With a tag that changes whenever the document does."""
     with store.read(name) as view:
-        return view.network
+        return view.network, view.row.settings
 
 
 def every(store: Store) -> NetworkList:
-    with store.database.read() as connection:
-        views = [View(connection, row, time.time()) for row in networks.every(connection)]
+    with store.read_all() as views:
         return NetworkList(networks=[_summary(view) for view in views])
 
 
-def delete(store: Store, name: str) -> None:
+def delete(store: Store, name: str, check: Condition) -> None:
     with store.change(name) as view:
+        check(view.row.settings)
         networks.remove(view.connection, view.id)
     store.on_news(name)
 

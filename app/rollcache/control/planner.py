@@ -7,7 +7,7 @@ import logging
 import time
 from dataclasses import replace
 
-from rollcache.control import blobs, recall
+from rollcache.control import blobs, recall, retention
 from rollcache.control.failures import failed_copies
 from rollcache.control.ledger import uncacheable_in, without
 from rollcache.control.pinned import unmet_after_amendment
@@ -114,6 +114,7 @@ def _plan(store: Store, before: View, closed: PeriodRow) -> None:
         reports.drop_replaced(connection, view.id, closed.sequence)
         notices.drop_ended(connection, view.id, closed.sequence)
         notices.drop(connection, view.id, "announcement", made.lapsed, closed.sequence)
+        retention.prune(view, network, row)
     _log.info(
         "Planned period %s of %r from %d counts and %d weights: "
         "read %.3f s, forecast %.3f s, search %.3f s, bound %.3f s, save %.3f s",

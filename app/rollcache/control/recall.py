@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rollcache.control import blobs
 from rollcache.control.failures import failed_copies
-from rollcache.control.history import History, forecast_settings
+from rollcache.control.history import History, counts_of, forecast_settings
 from rollcache.control.ledger import Ledger, uncacheable_in, without
 from rollcache.control.regression import Regression
 from rollcache.control.sizes import Sizes
@@ -119,7 +119,7 @@ def _history_before(
         stated = view.reports(period, closed.sequence)
         if stated.keys().isdisjoint(network.station_ids):
             continue
-        history = history.observe(network, period, {s: r.counts for s, r in stated.items()}, ())
+        history = history.observe(network, period, counts_of(network, stated), ())
         if period in unseen[-LATE_PERIODS:]:
             snapshots[period] = blobs.pack_arrays(history)
     return history, snapshots

@@ -1,26 +1,34 @@
-"""Starts a network's planning job when the network is due."""
+"""Asks for a network's planning job when the network is due."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from rollcache_db import networks
 from rollcache_db.database import Database, UnavailableError
 
 _log = logging.getLogger(__name__)
-_JOBS_AT_ONCE = 4
 _IDLE_SECONDS = 1.0
 
 
+class Jobs(Protocol):
+    """Runs one job at a time per network."""
+
+    def request(self, networks: Sequence[str]) -> None:
+        """These are due, the longest first. They are named again until they no longer are."""
+
+    def stop(self) -> None: ...
+
+
 class Scheduler:
-    """One job at a time per network. What is due is in the database, so a restart loses nothing."""
+    """What is due is in the database, so a restart loses nothing."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._woken = threading.Event()
         self._stopped = threading.Event()
-        self._running: set[str] = set()
 
     def wake(self) -> None:
         self._woken.set()
@@ -29,35 +37,46 @@ class Scheduler:
         self._stopped.set()
         self.wake()
 
-    def run(self, job: Callable[[str], None]) -> None:
+    def run(self, jobs: Jobs) -> None:
         while not self._stopped.is_set():
             self._woken.clear()
             try:
-                pause = self._start_due(job)
+                pause = self._request_due(jobs)
             except UnavailableError as error:
                 _log.warning("The database is unavailable: %s", error)
                 pause = _IDLE_SECONDS
             self._woken.wait(pause)
+        jobs.stop()
 
-    def _start_due(self, job: Callable[[str], None]) -> float:
-        """Returns the time until the next network is due."""
+    def _request_due(self, jobs: Jobs) -> float:
+        """Returns the time until the next look."""
         with self._database.read() as connection:
             due_times = networks.due_times(connection)
-        for name, due_at in due_times.items():
-            if due_at > time.time():
-                return min(due_at - time.time(), _IDLE_SECONDS)
-            if name not in self._running and len(self._running) < _JOBS_AT_ONCE:
-                self._running.add(name)
-                # A stop does not wait for a job: the next start makes the same plan.
-                threading.Thread(target=self._run_job, args=(job, name), daemon=True).start()
-        return _IDLE_SECONDS
+        now = time.time()
+        if due := [name for name, due_at in due_times.items() if due_at <= now]:
+            jobs.request(due)
+        return min([_IDLE_SECONDS, *(at - now for at in due_times.values() if at > now)])
 
-    def _run_job(self, job: Callable[[str], None], name: str) -> None:
+
+class LocalJobs:
+    """On threads of this process, which must be the only one that plans."""
+
+    def __init__(self, run: Callable[[str], None], count: int, on_end: Callable[[], None]) -> None:
+        self._run, self._count, self._on_end = run, count, on_end
+        self._running: set[str] = set()
+
+    def request(self, networks: Sequence[str]) -> None:
+        for name in networks:
+            if name not in self._running and len(self._running) < self._count:
+                self._running.add(name)
+                threading.Thread(target=self._job, args=(name,), daemon=True).start()
+
+    def stop(self) -> None:
+        """It does not wait for a job: the next start makes the same plan."""
+
+    def _job(self, name: str) -> None:
         try:
-            job(name)
-        except Exception:
-            _log.exception("The job for %r failed, and will be tried again", name)
-            self._stopped.wait(_IDLE_SECONDS)
+            self._run(name)
         finally:
             self._running.discard(name)
-            self.wake()
+            self._on_end()

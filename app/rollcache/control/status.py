@@ -54,6 +54,12 @@ def get(store: Store, name: str) -> Status:
         return status_of(view)
 
 
+def of_all(store: Store) -> list[tuple[Status, int]]:
+    """Each with the length of its period."""
+    with store.read_all() as views:
+        return [(status_of(view), view.network.period_seconds) for view in views]
+
+
 def status_of(view: View) -> Status:
     network, plan = view.network, view.newest_plan()
     digest, due = Digest.saved(view), _version_due(view, plan)
@@ -100,8 +106,8 @@ def status_of(view: View) -> Status:
 
 def _version_due(view: View, plan: PlanRow | None) -> int:
     """The plan of the period before. A station without acks cannot have confirmed a later one."""
-    before = plan and view.plan((plan.amends or plan.version) - 1)
-    return (before.amends or before.version) if before else 0
+    before = plan and view.plan_before(plan)
+    return before.version if before else 0
 
 
 def _state(row: StationRow, version_due: int) -> StationState:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rollcache.control import model
 from rollcache.control.announced import Announced
-from rollcache.control.history import History, numbered
+from rollcache.control.history import History, counts_of, numbered
 from rollcache.control.ledger import Holdings
 from rollcache.control.pinned import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.control.state import State
@@ -73,7 +73,7 @@ def step(
     """
     announced = Announced(announcements, network, period)
     ledger = state.ledger.with_inventories(period, reports)
-    counts = {station: report.counts for station, report in reports.items()}
+    counts = counts_of(network, reports)
     keep = chain(announced.contents(), (pin.content for pin in pins), *ledger.held.values())
     history = state.history.observe(network, period, counts, keep)
     planned = period + (network.policy.timing == "ahead")

@@ -28,6 +28,11 @@ class Store:
             yield _view(connection, name, networks.find(connection, name))
 
     @contextmanager
+    def read_all(self) -> Iterator[list[View]]:
+        with self.database.read() as connection:
+            yield [View(connection, row, time.time()) for row in networks.every(connection)]
+
+    @contextmanager
     def change(self, name: str) -> Iterator[View]:
         """Overdue periods close first, so that what the block writes is late for them."""
         with self.database.write() as connection:

@@ -89,6 +89,11 @@ class View:
     def newest_plan(self) -> PlanRow | None:
         return self.plan(self.row.version)
 
+    def plan_before(self, plan: PlanRow) -> PlanRow | None:
+        """The first version for the period before this plan's."""
+        previous = self.plan((plan.amends or plan.version) - 1)
+        return self.plan(previous.amends) if previous and previous.amends else previous
+
     # The row holds the moment of its making, so a restored database cannot meet a stale entry.
     @cached(LRUCache(16), key=lambda self, plan: (self.id, plan), condition=threading.Condition())
     def decision(self, plan: PlanRow) -> Decision:

@@ -24,6 +24,7 @@ DAY_SECONDS = 86400
 MAX_HORIZON = 1440
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Capacity = Annotated[int, Field(ge=0, le=10**18)]
+Requests = Annotated[float, Field(ge=0, le=1e18)]
 
 _zones = cache(available_timezones)
 
@@ -38,6 +39,8 @@ class Station(Document):
     """Where peers fetch from this station."""
     fetch_limit: Capacity | None = None
     """The total size that one plan may add here. Only pins go beyond it."""
+    demand_limit: Requests | None = None
+    """In place of the network's."""
 
     @field_validator("url")
     @classmethod
@@ -189,6 +192,10 @@ class Network(Document):
     """With `byte`, delivery costs and penalties are multiplied by the content's size."""
     reactive: Reactive = Reactive()
     policy: Policy = Policy()
+    demand_limit: Requests | None = None
+    """The most requests that one station may claim in a period. Plans scale more down to it."""
+    retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30
+    """How long reports and plans are kept, counted back from the newest planned period."""
 
     @field_validator("update_penalty", mode="before", json_schema_input_type=UpdatePenalty | Price)
     @classmethod
@@ -225,6 +232,9 @@ class Network(Document):
     def period_at(self, moment: datetime) -> int:
         """Periods are numbered from the Unix epoch."""
         return math.floor(moment.timestamp()) // self.period_seconds
+
+    def day_of(self, period: int) -> int:
+        return period * self.period_seconds // DAY_SECONDS
 
     def period_start(self, period: int) -> datetime:
         return time_at(period * self.period_seconds)

@@ -1,8 +1,10 @@
-"""Probes for whatever runs the process."""
+"""Probes and metrics, for whatever runs and watches the process."""
 
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from rollcache.api.parameters import Wired
 from rollcache.api.strict import StrictRoute
@@ -27,6 +29,12 @@ async def get_health() -> Health:
 def get_readiness(service: Wired) -> Health:
     """It can plan: the database answers, and the kernels are compiled."""
     if not service.ready.is_set():
-        raise ProblemError(Code.UNAVAILABLE, "the solvers are being compiled")
+        raise ProblemError(Code.UNAVAILABLE, "the planner is starting, and may be compiling")
     networks.every(service.store)
     return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: Wired) -> Response:
+    """For Prometheus. Once there is an admin token, it needs that or the read-only one."""
+    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Response
 
+from rollcache.api.conditions import Conditional, etag
 from rollcache.api.parameters import NetworkName, Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import networks
@@ -18,21 +19,25 @@ def list_networks(service: Wired) -> NetworkList:
 
 @router.put("/networks/{network}", responses={201: {"model": Network, "description": "Created"}})
 def put_network(
-    service: Wired, network: NetworkName, document: Network, response: Response
+    service: Wired, network: NetworkName, document: Network, check: Conditional, response: Response
 ) -> Network:
     """Create or replace a network. A change takes effect with the next plan, and keeps history."""
-    if networks.put(service.store, network, document):
+    created, tag = networks.put(service.store, network, document, check)
+    response.headers["ETag"] = etag(tag)
+    if created:
         response.status_code = 201
     return document
 
 
 @router.get("/networks/{network}")
-def get_network(service: Wired, network: NetworkName) -> Network:
-    """The network with its defaults filled in."""
-    return networks.get(service.store, network)
+def get_network(service: Wired, network: NetworkName, response: Response) -> Network:
+    """The network with its defaults filled in. Send its `ETag` as `If-Match` with a change."""
+    document, tag = networks.get(service.store, network)
+    response.headers["ETag"] = etag(tag)
+    return document
 
 
 @router.delete("/networks/{network}", status_code=204)
-def delete_network(service: Wired, network: NetworkName) -> None:
+def delete_network(service: Wired, network: NetworkName, check: Conditional) -> None:
     """Delete the network with its reports and plans."""
-    networks.delete(service.store, network)
+    networks.delete(service.store, network, check)

@@ -1,9 +1,9 @@
 """A station's own routes: reports in, actions out."""
 
+from functools import partial
 from typing import Annotated
 
-from anyio import to_thread
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from rollcache.api.parameters import NetworkName, PeriodStart, Poll, StationName, Wired
 from rollcache.api.strict import StrictRoute
@@ -20,12 +20,20 @@ def get_assignment(service: Wired, network: NetworkName, station: StationName) -
     return actions.assignment(service.store, network, station)
 
 
-@router.post("/reports", responses={202: {"model": Receipt, "description": "Not planned yet"}})
+# The route takes its body in by itself, so that it holds none while it waits for the plan.
+_REPORT = {"application/json": {"schema": {"$ref": f"#/components/schemas/{Report.__name__}"}}}
+
+
+@router.post(
+    "/reports",
+    responses={202: {"model": Receipt, "description": "Not planned yet"}},
+    openapi_extra={"requestBody": {"required": True, "content": _REPORT}},
+)
 async def post_report(
     service: Wired,
     network: NetworkName,
     station: StationName,
-    report: Report,
+    request: Request,
     poll: Annotated[Poll, Query()],
     response: Response,
 ) -> Receipt:
@@ -34,14 +42,19 @@ async def post_report(
     Sending a report again changes nothing. A different one for the same period replaces it.
     If planning fails, the answer is 202 at once, with `planning_error`.
     """
-    store, start = service.store, report.period_start
-    await to_thread.run_sync(intake.take_report, store, network, station, report, poll.since)
-    receipt = await service.polls.until(
-        network,
-        poll.wait,
-        lambda: intake.receipt(store, network, station, start, poll.since),
-        done=lambda found: found.actions or found.planning_error,
+    store, since = service.store, poll.since
+    receipt = await service.bodies.take(
+        request,
+        lambda text: intake.take_report(store, network, station, text, since, service.max_contents),
     )
+    service.metrics.reports.labels(network).inc()
+    if poll.wait or not receipt.waiting_for:
+        receipt = await service.polls.until(
+            network,
+            poll.wait,
+            partial(intake.receipt, store, network, station, receipt.period_start, since),
+            done=lambda found: found.actions or found.planning_error,
+        )
     if receipt.actions is None:
         response.status_code = 202
     return receipt
@@ -68,4 +81,4 @@ async def get_actions(
 @router.post("/acks", status_code=204)
 def post_ack(service: Wired, network: NetworkName, station: StationName, ack: Ack) -> None:
     """Say how a plan went. Failed adds and uncacheable contents amend it within a second."""
-    intake.take_ack(service.store, network, station, ack)
+    intake.take_ack(service.store, network, station, ack, service.max_contents)

@@ -11,7 +11,9 @@ def upgrade() -> None:
     op.create_table(
         "networks",
         sa.Column("id", sa.Integer(), nullable=False),
-        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column(
+            "name", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("settings", sa.Text(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
@@ -26,17 +28,29 @@ def upgrade() -> None:
         "acks",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
-        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column(
+            "station", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("received_at", sa.Double(), nullable=False),
         sa.Column("body", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "sequence"),
     )
     op.create_table(
+        "digests",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "kind"),
+    )
+    op.create_table(
         "notices",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
-        sa.Column("content", sa.Text(), nullable=False),
+        sa.Column(
+            "content", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
         sa.Column("ended_at", sa.BigInteger(), nullable=True),
         sa.Column("body", sa.LargeBinary(), nullable=False),
@@ -86,7 +100,9 @@ def upgrade() -> None:
         "purges",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
-        sa.Column("content", sa.Text(), nullable=False),
+        sa.Column(
+            "content", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "sequence", "content"),
     )
@@ -95,7 +111,9 @@ def upgrade() -> None:
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
         sa.Column("period", sa.BigInteger(), nullable=False),
-        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column(
+            "station", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("received_at", sa.Double(), nullable=False),
         sa.Column("replaced_at", sa.BigInteger(), nullable=True),
         sa.Column("body", sa.LargeBinary(), nullable=False),
@@ -122,20 +140,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("network_id", "period"),
     )
     op.create_table(
-        "digests",
-        sa.Column("network_id", sa.Integer(), nullable=False),
-        sa.Column("kind", sa.Text(), nullable=False),
-        sa.Column("body", sa.LargeBinary(), nullable=False),
-        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
-        sa.PrimaryKeyConstraint("network_id", "kind"),
-    )
-    op.create_table(
         "settings",
         sa.Column("network_id", sa.Integer(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("document", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "digest"),
+    )
+    op.create_table(
+        "sketches",
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column("day", sa.BigInteger(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("network_id", "day"),
     )
     op.create_table(
         "snapshots",
@@ -150,10 +168,29 @@ def upgrade() -> None:
     op.create_table(
         "stations",
         sa.Column("network_id", sa.Integer(), nullable=False),
-        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column(
+            "name", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("silent_periods", sa.Integer(), nullable=False),
         sa.Column("reported_period", sa.BigInteger(), nullable=True),
         sa.Column("confirmed_version", sa.Integer(), nullable=True),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "name"),
     )
+    op.create_table(
+        "tokens",
+        sa.Column(
+            "id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
+        sa.Column("network_id", sa.Integer(), nullable=False),
+        sa.Column(
+            "station", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["network_id", "station"], ["stations.network_id", "stations.name"], ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("tokens_by_station", "tokens", ["network_id", "station"], unique=False)

@@ -1,0 +1,92 @@
+"""Prometheus metrics: this process's requests, and each network as the database has it."""
+
+import logging
+import time
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from rollcache.control import status
+from rollcache.control.store import Store
+from rollcache.documents.status import Status
+from rollcache_db.database import UnavailableError
+
+_log = logging.getLogger(__name__)
+
+_GAUGES = {
+    "period_seconds": "The length of a period.",
+    "planning_failed": "1 if the newest period that the planner took up has no plan.",
+    "plan_version": "The newest plan's version.",
+    "plan_age_seconds": "Since the newest plan or amendment was made.",
+    "plan_solve_seconds": "The newest plan's search.",
+    "plan_timed_out": "1 if the time limit ended that search.",
+    "plan_gap_ratio": "The share of the newest plan's objective that might yet be saved.",
+    "forecast_error_ratio": "The forecast's recent absolute error, as a share of the requests.",
+}
+
+
+class Metrics:
+    def __init__(self, store: Store) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        registry.register(_Networks(store))
+        self.reports = Counter(
+            "rollcache_reports", "Reports acknowledged.", ["network"], registry=registry
+        )
+        self._requests = Counter(
+            "rollcache_requests", "Requests answered.", ["route", "status"], registry=registry
+        )
+        self._seconds = Histogram(
+            "rollcache_request_seconds",
+            "The time to answer, with any wait for a plan.",
+            ["route"],
+            buckets=(0.005, 0.025, 0.1, 0.5, 2.5, 10, 65),
+            registry=registry,
+        )
+
+    def count_request(self, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(route, status).inc()
+        self._seconds.labels(route).observe(seconds)
+
+
+class _Networks(Collector):
+    """Every replica gives the same values."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        try:
+            networks, up = status.of_all(self._store), 1
+        except UnavailableError as error:
+            _log.warning("The database is unavailable: %s", error)
+            networks, up = [], 0
+        yield GaugeMetricFamily("rollcache_database_up", "1 if the database answers.", up)
+        stations = GaugeMetricFamily(
+            "rollcache_stations", "Stations by state.", labels=["network", "state"]
+        )
+        gauges = {
+            name: GaugeMetricFamily(f"rollcache_{name}", meaning, labels=["network"])
+            for name, meaning in _GAUGES.items()
+        }
+        for network, period_seconds in networks:
+            for state, count in network.states.items():
+                stations.add_metric([network.id, state], count)
+            for name, value in (("period_seconds", period_seconds), *_values(network)):
+                gauges[name].add_metric([network.id], value)
+        yield from (stations, *gauges.values())
+
+
+def _values(network: Status) -> Iterator[tuple[str, float]]:
+    yield "planning_failed", network.planning_error is not None
+    if plan := network.plan:
+        yield "plan_version", plan.version
+        yield "plan_age_seconds", time.time() - plan.created_at.timestamp()
+        yield "plan_solve_seconds", plan.solve_seconds
+        yield "plan_timed_out", plan.timed_out
+    if network.gap is not None:
+        yield "plan_gap_ratio", network.gap
+    if network.forecast_error:
+        yield "forecast_error_ratio", network.forecast_error.forecast

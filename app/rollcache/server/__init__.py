@@ -1,0 +1,1 @@
+"""The processes of a controller. Its parts are wired together here and nowhere else."""

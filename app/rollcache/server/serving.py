@@ -1,0 +1,87 @@
+"""`rollcache serve`: the API, with a planner beside it."""
+
+import logging
+import socket
+import threading
+
+import uvicorn
+from anyio import to_thread
+
+from rollcache.api import bodies
+from rollcache.api.access import Access
+from rollcache.api.app import create_app
+from rollcache.api.metrics import Metrics
+from rollcache.api.parameters import Service
+from rollcache.api.polls import Polls
+from rollcache.control.store import Store
+from rollcache.server import start
+from rollcache.server.child import Child
+from rollcache.server.planning import DUE, NEWS, in_background
+from rollcache.settings import Settings
+from rollcache_db.database import CONNECTIONS
+
+_log = logging.getLogger(__name__)
+_STOP_SECONDS = 10
+
+
+def serve(settings: Settings) -> None:
+    start.start_log(settings)
+    start.allow_many_sockets()
+    admin, reader = settings.tokens
+    listener = start.listen(settings.host, settings.port, loopback_only=admin is None)
+    database = start.open_database(settings, postgresql_for=None if settings.jobs else "--jobs 0")
+    database.close()  # It connects again when it is next used.
+    polls, ready = Polls(), threading.Event()
+    child = Child(settings, listener, ready, polls.notify) if settings.jobs else None
+    if child is None:
+        ready.set()
+    if child and not database.is_postgresql:
+        store = Store(database, child.wake, polls.notify)
+    else:
+        from rollcache_db.channel import Channel
+
+        news = Channel(database, NEWS)
+        in_background(news.listen, polls.notify)
+        store = Store(database, Channel(database, DUE).send, news.send)
+
+    app = create_app()
+    app.state.service = Service(
+        store,
+        polls,
+        ready,
+        Access(store, settings.host, admin, reader),
+        bodies.Bodies(settings.body_memory_mib * 2**20),
+        Metrics(store),
+        settings.max_requests,
+        settings.max_contents,
+    )
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            # No thread then waits for a connection.
+            to_thread.current_default_thread_limiter().total_tokens = CONNECTIONS - bodies.THREADS
+            await super().startup(sockets)
+            start.announce(listener)
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            polls.release()
+            await super().shutdown(sockets)
+            if child:
+                child.stop()
+            database.close()
+            _log.info("Stopped")
+
+        def handle_exit(self, sig: int, frame: object) -> None:
+            """uvicorn's own would raise the signal again, and an orderly stop is no failure."""
+            self.force_exit, self.should_exit = self.should_exit, True
+
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        ws="none",
+        backlog=start.BACKLOG,
+        timeout_graceful_shutdown=_STOP_SECONDS,
+        timeout_keep_alive=75,
+    )
+    Server(config).run([listener])

@@ -1,0 +1,93 @@
+"""What a controller's process does first: its log, its limits, its database and its socket."""
+
+import ipaddress
+import json
+import logging
+import socket
+import sys
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from rollcache.problems import InputError
+from rollcache.settings import Settings
+from rollcache_db.database import Database, UnavailableError
+
+BACKLOG = 8192  # every station may connect in the same instant
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        line = {
+            "time": moment.replace("+00:00", "Z"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return json.dumps(line)
+
+
+class _Text(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        fields = (f"{name}={value!r}" for name, value in getattr(record, "fields", {}).items())
+        return " ".join((record.levelname, record.message, *fields))
+
+
+def start_log(settings: Settings) -> None:
+    """To standard error: JSON lines, unless a person is watching."""
+    as_text = sys.stderr.isatty() if settings.log_format is None else settings.log_format == "text"
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Text() if as_text else _JsonLines())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.captureWarnings(True)
+    for ours in ("rollcache", "rollcache_db"):
+        logging.getLogger(ours).setLevel(settings.log_level.upper())
+    # They would repeat our one line about a lost database, with tracebacks.
+    for chatty in ("procrastinate", "psycopg", "sqlalchemy.pool"):
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+
+
+def allow_many_sockets() -> None:
+    """Every long poll holds one, and the usual soft limit is 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 2**16 if hard == resource.RLIM_INFINITY else hard
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def open_database(settings: Settings, *, postgresql_for: str | None = None) -> Database:
+    """With its schema up to date. `postgresql_for` names what SQLite would not do for."""
+    try:
+        database = Database(settings.database_url)
+        if postgresql_for and not database.is_postgresql:
+            raise InputError(f"{postgresql_for} needs PostgreSQL: on SQLite, serve plans by itself")
+        database.migrate()
+    except UnavailableError as error:
+        raise InputError(f"cannot use the database: {error}") from error
+    return database
+
+
+def listen(host: str, port: int, *, loopback_only: bool) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, kind, protocol, _, address = min(found)  # IPv4 where the name has both
+        if loopback_only and not ipaddress.ip_address(address[0]).is_loopback:
+            raise InputError(f"{host} is not loopback: set ROLLCACHE_ADMIN_TOKEN to listen there")
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen(BACKLOG)
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"cannot listen on {host}:{port}: {error}") from error
+    return listener
+
+
+def announce(listener: socket.socket) -> None:
+    host, port = listener.getsockname()[:2]
+    print(f"Listening on http://{f'[{host}]' if ':' in host else host}:{port}", flush=True)

@@ -1,0 +1,37 @@
+"""Short messages among all the processes that share a PostgreSQL database."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import psycopg
+from sqlalchemy import func, select
+
+from rollcache_db.database import Database, UnavailableError
+
+_log = logging.getLogger(__name__)
+_RETRY_SECONDS = 1.0
+
+
+class Channel:
+    def __init__(self, database: Database, name: str) -> None:
+        self._database, self._name = database, name
+
+    def send(self, message: str = "") -> None:
+        """It may be lost with the database, but then listeners have lost their connection too."""
+        with suppress(UnavailableError), self._database.write() as connection:
+            connection.execute(select(func.pg_notify(self._name, message)))
+
+    def listen(self, hear: Callable[[str | None], None]) -> None:
+        """Never returns. `hear` gets None when messages may have been missed."""
+        while True:
+            try:
+                with psycopg.connect(self._database.conninfo, autocommit=True) as connection:
+                    connection.execute(f"LISTEN {self._name}".encode())
+                    hear(None)
+                    for notice in connection.notifies():
+                        hear(notice.payload)
+            except psycopg.Error as error:
+                _log.debug("Listening to %s failed: %s", self._name, error)
+                time.sleep(_RETRY_SECONDS)

@@ -1,0 +1,152 @@
+"""The queue that hands networks to workers on PostgreSQL: one job at a time per network.
+
+What is due stands in the table of networks, so the queue holds nothing that could be lost. A failed
+or stalled job is dropped and asked for again, and another release of procrastinate simply gets a
+schema of its own, which spares its migrations.
+"""
+
+import asyncio
+import logging
+import threading
+import zlib
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+
+from procrastinate import App, JobContext, PsycopgConnector
+from procrastinate.exceptions import AlreadyEnqueued, ConnectorException
+from procrastinate.jobs import Status
+from procrastinate.schema import SchemaManager
+from psycopg import AsyncConnection
+from sqlalchemy import Connection, func, select
+
+from rollcache_db.database import Database, UnavailableError
+
+_log = logging.getLogger(__name__)
+_DEFINITION = SchemaManager.get_schema()
+_SCHEMA = f"rollcache_jobs_{zlib.crc32(_DEFINITION.encode()):08x}"
+_RETRY_SECONDS = 1.0
+
+
+def install(connection: Connection) -> None:
+    if connection.scalar(select(func.to_regnamespace(_SCHEMA))) is not None:
+        return
+    usual = connection.scalar(select(func.current_setting("search_path")))
+    definition = f"CREATE SCHEMA {_SCHEMA}; SET LOCAL search_path = {_SCHEMA}; {_DEFINITION}"
+    connection.exec_driver_sql(definition, execution_options={"no_parameters": True})
+    connection.execute(select(func.set_config("search_path", usual, True)))
+
+
+class SharedJobs:
+    """Asks for jobs, and runs up to `count` of them, whichever process asked."""
+
+    def __init__(
+        self, database: Database, run: Callable[[str], None], count: int, takeover_seconds: float
+    ) -> None:
+        connector = PsycopgConnector(
+            conninfo=database.conninfo,
+            configure=_enter_schema,
+            min_size=1,
+            max_size=2,
+            timeout=5,
+            reconnect_timeout=5,
+        )
+        self._app = App(connector=connector)
+        self._task = self._app.task(name="plan", pass_context=True)(self._job)
+        self._run, self._takeover_seconds = run, takeover_seconds
+        self._ended: set[int | None] = set()  # here, since the last sweep
+        self._loop = asyncio.new_event_loop()
+        threading.Thread(target=self._loop.run_forever, daemon=True).start()
+        self._opened = threading.Event()
+        self._stopped = asyncio.Event()
+        self._working = asyncio.run_coroutine_threadsafe(self._work(count), self._loop)
+        self._opened.wait()
+
+    def request(self, networks: Sequence[str]) -> None:
+        try:
+            asyncio.run_coroutine_threadsafe(self._request(networks), self._loop).result()
+        except ConnectorException as error:
+            raise UnavailableError(str(error.__cause__ or error)) from error
+
+    def stop(self) -> None:
+        """Gives up the running jobs, so that other workers need not wait to take them over."""
+        self._loop.call_soon_threadsafe(self._stopped.set)
+        with suppress(TimeoutError):
+            self._working.result(timeout=5)
+
+    async def _request(self, networks: Sequence[str]) -> None:
+        waiting = await self._app.job_manager.list_jobs_async(status="todo")
+        queued = {job.queueing_lock for job in waiting}
+        for name in networks:
+            if name not in queued:
+                job = self._task.configure(lock=name, queueing_lock=name)
+                with suppress(AlreadyEnqueued):
+                    await job.defer_async(network=name)
+
+    async def _job(self, context: JobContext, network: str) -> None:
+        """On a thread that a stop does not wait for: whoever comes next makes the same plan."""
+        done: Future[None] = Future()
+        done.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                self._run(network)
+            finally:
+                done.set_result(None)
+
+        threading.Thread(target=run, daemon=True).start()
+        await asyncio.wrap_future(done)
+        self._ended.add(context.job.id)
+
+    async def _work(self, count: int) -> None:
+        while not self._opened.is_set():
+            try:
+                await self._app.open_async()
+                self._opened.set()
+            except Exception as error:
+                _log.warning("The database is unavailable: %s", error)
+                await self._app.close_async()
+        # A worker with one place looks for its next job at once. One with several would wait.
+        loops = [self._keep_working() for _ in range(count)] + [self._keep_sweeping()]
+        tasks = [asyncio.create_task(loop) for loop in loops]
+        await self._stopped.wait()
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+    async def _keep_working(self) -> None:
+        """A worker ends when it loses the database."""
+        while not self._stopped.is_set():
+            try:
+                await self._app.run_worker_async(
+                    delete_jobs="always",
+                    fetch_job_polling_interval=_RETRY_SECONDS,
+                    install_signal_handlers=False,
+                    shutdown_graceful_timeout=0,
+                    stalled_worker_timeout=self._takeover_seconds,
+                    update_heartbeat_interval=self._takeover_seconds / 6,
+                )
+            except Exception as error:
+                _log.warning("A worker lost the database: %s", error.__cause__ or error)
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _keep_sweeping(self) -> None:
+        """Free the locks of dead workers' jobs, and of ours whose end the database missed."""
+        manager, ended = self._app.job_manager, set[int | None]()
+        while True:
+            ended, self._ended = ended | self._ended, set()
+            await asyncio.sleep(self._takeover_seconds / 6)
+            with suppress(ConnectorException):
+                stalled = manager.get_stalled_jobs(seconds_since_heartbeat=self._takeover_seconds)
+                for job in await stalled:
+                    _log.warning("Taking over the job for %r from a silent worker", job.lock)
+                    ended.add(job.id)
+                for job in await manager.list_jobs_async(status="doing") if ended else ():
+                    if job.id in ended:
+                        await manager.finish_job(job, Status.FAILED, delete_job=True)
+                ended.clear()
+
+
+async def _enter_schema(connection: AsyncConnection) -> None:
+    await connection.execute(f"SET search_path = {_SCHEMA}".encode())
+    await connection.commit()

@@ -1,0 +1,35 @@
+"""Deleting what a network no longer keeps."""
+
+from sqlalchemy import ColumnElement, Connection, Table, delete, select
+
+from rollcache_db import tables
+from rollcache_db.plans import PlanRow
+
+
+def drop_history(connection: Connection, network: int, before: int, day: int, seen: int) -> None:
+    """Before this period, which is on this day. A report stays until a plan has `seen` it."""
+    reports = tables.reports
+    _drop(connection, network, reports, reports.c.period < before, reports.c.sequence + 0 <= seen)
+    _drop(connection, network, tables.periods, tables.periods.c.period < before)
+    _drop(connection, network, tables.scores, tables.scores.c.period < before)
+    _drop(connection, network, tables.sketches, tables.sketches.c.day < day)
+
+
+def drop_plans(connection: Connection, network: int, oldest_kept: PlanRow) -> None:
+    """With the acks, purges and settings that only they needed."""
+    plans, settings = tables.plans, tables.settings
+    _drop(connection, network, plans, plans.c.version < oldest_kept.version)
+    for table in (tables.acks, tables.purges):
+        _drop(connection, network, table, table.c.sequence <= oldest_kept.sequence)
+    current = select(tables.networks.c.settings).where(tables.networks.c.id == network)
+    unused = [settings.c.digest != current.scalar_subquery()]
+    for table in (plans, tables.periods):
+        users = select(1).where(
+            table.c.network_id == network, table.c.settings == settings.c.digest
+        )
+        unused.append(~users.exists())
+    _drop(connection, network, settings, *unused)
+
+
+def _drop(connection: Connection, network: int, table: Table, *old: ColumnElement[bool]) -> None:
+    connection.execute(delete(table).where(table.c.network_id == network, *old))

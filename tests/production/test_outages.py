@@ -1,0 +1,113 @@
+"""A database that restarts, and a disk that fills: 503s, then recovery, and never a false 2xx."""
+
+import errno
+import os
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+import pytest
+
+from tests.api.calls import WAIT, Network, assert_problem, body_of, hour, metrics
+from tests.postgresql import cluster
+from tests.production import story
+from tests.production.story import SETTINGS, counts
+from tests.programs import cannot_run
+from tests.server import eventually, serving
+
+
+def post(network, station, period, demand):
+    body = {"period_start": hour(period), "counts": demand}
+    return network.post(f"/stations/{station}/reports", body)
+
+
+def assert_unavailable(response):
+    assert_problem(response, 503, "unavailable")
+    assert int(response.headers["retry-after"]) > 0
+
+
+def send(network, periods):
+    """As an agent would: again after a 503."""
+    for station, period in story.reports(periods):
+        demand = counts(station, period)
+        eventually(lambda a=(station, period, demand): post(network, *a).status_code != 503)
+
+
+def test_a_restart_of_postgresql():
+    with cluster() as database, serving("--database", database.url()) as server:
+        network = Network(server.http, "restarted").put(**SETTINGS)
+        send(network, range(4))
+        database.crash()  # with plans still owed
+
+        assert_unavailable(post(network, "east", 4, counts("east", 4)))
+        assert_unavailable(network.get("/stations/east/actions"))
+        assert_unavailable(server.http.get("/readyz"))
+        assert server.http.get("/healthz").status_code == 200
+        assert metrics(server.http)["rollcache_database_up", ()] == 0
+
+        database.start()
+        network.close(3)
+        with ThreadPoolExecutor() as pool:
+            poll = pool.submit(network.actions, "east", since=4, wait=WAIT)
+            send(network, range(4, 6))
+            assert poll.result(WAIT / 2)["version"] > 4
+        story.assert_nothing_lost(network, 6)
+        assert metrics(server.http)["rollcache_database_up", ()] == 1
+
+
+@pytest.fixture
+def disk():
+    """A small file system of its own."""
+    with TemporaryDirectory(prefix="rollcache-disk-") as folder:
+        mount = ["mount", "-t", "tmpfs", "-o", "size=100m", "tmpfs", folder]
+        if subprocess.run(mount, capture_output=True).returncode:
+            cannot_run("only root can mount a disk to fill")
+        yield Path(folder)
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@contextmanager
+def filled(disk):
+    with (disk / "ballast").open("wb", buffering=0) as ballast:
+        with pytest.raises(OSError, match=os.strerror(errno.ENOSPC)):  # noqa: PT012
+            while True:
+                ballast.write(bytes(2**20))
+    yield
+    (disk / "ballast").unlink()
+
+
+def survives_filling(disk, url, mend=lambda: None):
+    random = Random(0)
+    bulky = {random.randbytes(20).hex(): 1 for _ in range(5000)}
+    with serving("--database", url) as server:
+        network = Network(server.http, "full").put(**SETTINGS)
+        other = Network(server.http, "bulky").put()
+        send(network, range(3))
+        with filled(disk):
+            # A database has some room in the files that it has already.
+            answers = (post(other, "north", period, bulky) for period in range(500))
+            acknowledged, refusal = next(x for x in enumerate(answers) if not x[1].is_success)
+            assert_unavailable(refusal)
+        mend()
+        send(network, range(3, 6))
+        story.assert_nothing_lost(network, 6)
+        for period in range(acknowledged):
+            assert body_of(other.stored_report("north", period))["counts"] == bulky
+        other.report("north", acknowledged, bulky)
+
+
+def test_a_full_disk_under_sqlite(disk):
+    survives_filling(disk, f"sqlite:///{disk}/rollcache.db")
+
+
+def test_a_full_disk_under_postgresql(disk):
+    with cluster(inside=disk) as database:
+
+        def restart():  # It stops by itself if it is its log that has no room.
+            database.crash()
+            database.start()
+
+        survives_filling(disk, database.url(), restart)
