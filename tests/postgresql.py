@@ -31,7 +31,13 @@ class Cluster:
             self.port = free.getsockname()[1]
         # A locale that sorts unlike SQLite, as most installations have.
         locale = ("--encoding=UTF8", "--locale=C", "--locale-provider=icu", "--icu-locale=en")
-        initdb = [need("initdb"), "--no-sync", "--wal-segsize=1", "--username=rollcache", *locale]
+        initdb = [
+            need("initdb"),
+            "--no-sync",
+            *([] if durable else ["--wal-segsize=1"]),
+            "--username=rollcache",
+            *locale,
+        ]
         subprocess.run([*initdb, self._data], check=True, capture_output=True, **_AS_USER)
         self._flags = ["-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-N", "200"]
         self._flags += ["--log-min-messages=panic", *([] if durable else ["--fsync=off"])]

@@ -1,7 +1,8 @@
 """A typed client of the controller's HTTP API, for replays and stations' agents."""
 
 import gzip
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Self, TypeVar
 from urllib.parse import quote
@@ -105,6 +106,17 @@ class Client:
         path = _path(network, "stations", station, "reports", spelled(start))
         return self._read(Report, self._call("GET", path))
 
+    def trace(self, network: str) -> Iterator[bytes]:
+        """The stored reports as CSV, in parts."""
+        with (
+            self._reaching(),
+            self._http.stream("GET", _path(network, "trace"), timeout=self._timeout) as response,
+        ):
+            if not response.is_success:
+                response.read()
+                raise self._refusal(response)
+            yield from response.iter_bytes()
+
     def close_period(self, network: str, start: datetime, *, wait: float = 0) -> Plan | None:
         """The period's plan, or None if it is not ready within `wait`."""
         response = self._call("POST", _path(network, "periods", spelled(start), "close"), wait=wait)
@@ -146,7 +158,7 @@ class Client:
         headers = {"Content-Type": "application/json"} if body else {}
         if content and len(content) >= _GZIP_FROM_BYTES:
             content, headers["Content-Encoding"] = gzip.compress(content, compresslevel=1), "gzip"
-        try:
+        with self._reaching():
             response = self._http.request(
                 method,
                 path,
@@ -155,12 +167,17 @@ class Client:
                 headers=headers,
                 timeout=self._timeout + wait,
             )
-        except httpx2.HTTPError as error:
-            cause = str(error) or type(error).__name__
-            raise ControllerError(f"cannot reach {self._name}: {cause}") from error
         if not response.is_success:
             raise self._refusal(response)
         return response
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except httpx2.HTTPError as error:
+            cause = str(error) or type(error).__name__
+            raise ControllerError(f"cannot reach {self._name}: {cause}") from error
 
     def _refusal(self, response: httpx2.Response) -> ControllerError:
         status, asked = response.status_code, response.headers.get("Retry-After", "")

@@ -45,7 +45,7 @@ def of_period(connection: Connection, network: int, period: int, as_of: int) -> 
 
 
 def periods_before(
-    connection: Connection, network: int, period: int | None, as_of: int, limit: int
+    connection: Connection, network: int, period: int | None, as_of: int, limit: int | None
 ) -> list[int]:
     """The newest periods that have reports, newest first."""
     query = select(reports.c.period).distinct().order_by(reports.c.period.desc()).limit(limit)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.api.calls import USUAL, Network, assert_problem, body_of, hour, policy, stations
-from tests.server import serving
+from tests.api.calls import USUAL, assert_problem, body_of, hour, policy, stations
 
 AHEAD = policy(timing="ahead")
 
@@ -153,18 +152,6 @@ def test_a_plan_uses_the_announcements_as_they_stood_at_the_close(new_network):
     )
     assert placed(network.close(59)) == {"/a", "/gone", "/changed"}
     assert set(forecast(network)) == {"/a", "/gone", "/changed"}
-
-
-def test_announcements_and_what_was_learned_survive_a_restart(new_database):
-    database = new_database()
-    with serving("--database", database) as server:
-        network = Network(server.http, "killed").put(policy=AHEAD)
-        announce(network, premiere("/first", 0), premiere("/next", 2))
-        network.play(0, north={"/first": 500}, south={})
-    with serving("--database", database) as server:
-        network = Network(server.http, "killed")
-        assert predictions(network) == {"/first": 500, "/next": 500}
-        assert "/next" in placed(network.play(1, **USUAL))
 
 
 def test_the_list_comes_in_pages(network):

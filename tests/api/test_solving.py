@@ -22,10 +22,10 @@ from tests.api.calls import (
     body_of,
     hour,
     link,
+    metrics,
     policy,
     stations,
 )
-from tests.api.calls import metrics
 from tests.server import PATIENCE, ROOT
 
 NAMES = [f"s{number}" for number in range(6)]

@@ -10,6 +10,7 @@ from random import Random
 import httpx2
 
 from tests.api.calls import USUAL, WAIT, Network, hour
+from tests.api.test_announcements import AHEAD, announce, placed, predictions, premiere
 from tests.production import story
 from tests.server import eventually, serving
 
@@ -37,6 +38,9 @@ def test_killed_at_random_moments_it_carries_on_as_if_undisturbed(new_database):
             network = Network(server.http, "killed").put(**story.SETTINGS)
             send(network, random.randint(5, 15))
             if life:  # What is due soon must outlive the server too.
+                learning = Network(server.http, "learning").put(policy=AHEAD)
+                announce(learning, premiere("/first", 0), premiere("/next", 2))
+                learning.play(0, north={"/first": 500}, south={})
                 failing = Network(server.http, "failing").put()
                 failing.play(0, **USUAL)
                 waiting = Network(server.http, "waiting").put(report_grace_seconds=1)
@@ -55,6 +59,9 @@ def test_killed_at_random_moments_it_carries_on_as_if_undisturbed(new_database):
         waiting, failing = Network(server.http, "waiting"), Network(server.http, "failing")
         assert waiting.actions("north", since=0, wait=WAIT)["period_start"] == hour(0)
         assert failing.actions("south", since=1, wait=WAIT)["routes"] == {}
+        learning = Network(server.http, "learning")
+        assert predictions(learning) == {"/first": 500, "/next": 500}
+        assert "/next" in placed(learning.play(1, **USUAL))
 
 
 def test_a_planner_that_dies_is_replaced_and_none_outlives_its_server(tmp_path):

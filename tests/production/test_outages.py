@@ -71,10 +71,8 @@ def disk():
 
 @contextmanager
 def filled(disk):
-    with (disk / "ballast").open("wb", buffering=0) as ballast:
-        with pytest.raises(OSError, match=os.strerror(errno.ENOSPC)):  # noqa: PT012
-            while True:
-                ballast.write(bytes(2**20))
+    with pytest.raises(OSError, match=os.strerror(errno.ENOSPC)):
+        (disk / "ballast").write_bytes(bytes(100 * 2**20))
     yield
     (disk / "ballast").unlink()
 

@@ -9,6 +9,7 @@ import typer
 from rollcache.cli.agent import agent
 from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
+from rollcache.cli.history import export, import_
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve, worker
@@ -29,6 +30,8 @@ app.command()(agent)
 app.command()(counts)
 app.command()(topology)
 app.command()(status)
+app.command()(export)
+app.command("import")(import_)
 app.command()(replay)
 app.command()(tune)
 app.command()(reproduce)

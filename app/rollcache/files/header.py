@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from rollcache.documents.fields import quoted
+from rollcache.files.escapes import ESCAPED
 
 REQUIRED = ("time", "station", "content")
 OPTIONAL = ("requests", "size")
@@ -15,6 +16,7 @@ _NAMES = {
     "itemid key",
     "requests": "requests count requestcount numrequests counts hits views",
     "size": "size sizebytes contentsize objectsize filesize bytes contentlength",
+    ESCAPED: ESCAPED,
 }
 
 

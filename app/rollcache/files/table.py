@@ -5,11 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from urllib.parse import unquote
 
 import polars as pl
 
 from rollcache.documents.fields import quoted
 from rollcache.files.delimited import Header, RowError, cells, records
+from rollcache.files.escapes import ESCAPED
 from rollcache.files.header import REQUIRED, fault_of, notes_on, places_in
 from rollcache.files.text import as_utf8, name_of, notice, read_bytes
 from rollcache.problems import InputError
@@ -67,6 +69,11 @@ def _chosen(path: Path, table: pl.DataFrame, header: list[str], separator: str |
         day, time = pl.col("date").cast(pl.String), pl.col("time").cast(pl.String)
         if rows.select(time.str.contains(r"^\d\d?(:\d\d|$)").any()).item():
             rows = rows.with_columns(time=day + " " + time)
+    if ESCAPED in places:
+        marked = pl.col(ESCAPED).cast(pl.String) == "1"
+        for ids in (pl.col("station"), pl.col("content")):
+            plain = pl.when(marked).then(ids).map_elements(unquote, return_dtype=pl.String)
+            rows = rows.with_columns(plain.fill_null(ids))
     return Table(path, rows, {name: header[at] for name, at in places.items()}, separator)
 
 

@@ -79,7 +79,9 @@ class Child:
                 self._pipe.send(None)
 
 
-def _plan(settings: Settings, parent: Connection, inherited: Sequence[socket.socket | Connection]) -> None:
+def _plan(
+    settings: Settings, parent: Connection, inherited: Sequence[socket.socket | Connection]
+) -> None:
     for one in inherited:
         one.close()
     start.start_log(settings)

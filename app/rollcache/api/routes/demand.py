@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from rollcache.api.parameters import NetworkName, Parameters, Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import demand, forecaster
+from rollcache.control import demand, export, forecaster
 from rollcache.documents.fields import ContentId, Name, Time
 from rollcache.documents.forecaster import Forecaster
 from rollcache.documents.plans import ContentHistory, Forecast
@@ -22,6 +23,11 @@ class HistoryQuery(Parameters):
     limit: Annotated[int, Field(ge=1, le=200)] = 24
 
 
+class TraceQuery(Parameters):
+    start: Time | None = None
+    """From the period that holds this time. By default from the oldest."""
+
+
 class ForecastQuery(Parameters):
     station: Name | None = None
     """By default the whole network."""
@@ -34,6 +40,16 @@ def get_content_history(
 ) -> ContentHistory:
     """One content's requests and copies, period by period."""
     return demand.content_history(service.store, network, query.content, query.before, query.limit)
+
+
+class _Csv(StreamingResponse):
+    media_type = "text/csv"
+
+
+@router.get("/trace", response_class=_Csv)
+def get_trace(service: Wired, network: NetworkName, query: Annotated[TraceQuery, Query()]) -> _Csv:
+    """The stored reports as a trace, for `rollcache replay`, `tune` and `import`."""
+    return _Csv(export.trace(service.store, network, query.start))
 
 
 @router.get("/forecast")

@@ -1,0 +1,46 @@
+"""`rollcache export` and `rollcache import`: a network's history as a trace."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rollcache.cli.demand import DateOrderFlag, DecimalFlag, TimezoneFlag
+
+_Controller = Annotated[str, Option(metavar="URL", help="The controller.")]
+_Network = Annotated[str, Option(metavar="ID", help="The network.")]
+
+
+def export(controller: _Controller, network: _Network) -> None:
+    """Write a network's stored reports to standard output, as a trace."""
+    from rollcache.client import Client
+
+    with Client(controller, os.environ.get("ROLLCACHE_TOKEN")) as client:
+        sys.stdout.buffer.writelines(client.trace(network))
+    sys.stdout.flush()
+
+
+def import_(
+    controller: _Controller,
+    network: _Network,
+    trace: Annotated[Path, Option(metavar="FILE", help="As export or counts writes it.")],
+    timezone: TimezoneFlag = None,
+    date_order: DateOrderFlag = None,
+    decimal: DecimalFlag = None,
+) -> None:
+    """Send a trace to a network as its stations' reports. No stored report is replaced."""
+    from rollcache.client import Client
+    from rollcache.files.spelling import Spelling
+    from rollcache.replay.importing import send_reports
+    from rollcache.replay.terminal import progress_bar
+    from rollcache.replay.trace_file import read_trace
+    from rollcache.replay.workload import Workload
+
+    with Client(controller, os.environ.get("ROLLCACHE_TOKEN")) as client:
+        document = client.network(network)
+        workload = Workload(document, read_trace(trace, Spelling(timezone, date_order, decimal)))
+        with progress_bar(len(workload.periods), "Sending periods") as advance:
+            sent, kept = send_reports(client, network, workload, advance)
+    print(f"Sent {sent:,} reports, and left {kept:,} that were stored already.", file=sys.stderr)
