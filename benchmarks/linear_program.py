@@ -33,9 +33,8 @@ def solve(stage: Stage, time_limit: float) -> tuple[float | None, float]:
     held = stage.held.toarray()
     penalties = np.where(held, -stage.evict_penalty, stage.add_penalty) * stage.units
     prices = np.concatenate((penalties.ravel(), -costs.weights[entries] * costs.savings[arcs]))
-    empty = costs.weights.sum() * stage.topology.origin_cost
-    empty += stage.evict_penalty * (held * stage.units).sum()
 
     began = time.perf_counter()
     result = linprog(prices, rows, limits, bounds=(0, 1), options={"time_limit": time_limit})
-    return empty + result.fun if result.success else None, time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    return stage.empty_cost + result.fun if result.success else None, seconds

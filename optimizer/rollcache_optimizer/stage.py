@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rollcache_optimizer.arrays import Bools, Demand, Floats, Indices, Ints, Placement
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Indices, Ints, Placement, copies_of
 from rollcache_optimizer.topology import Topology
 
 NO_LIMIT = 2**62
@@ -106,8 +106,14 @@ class Stage:
 
     @cached_property
     def units(self) -> Floats:
-        """What each content's delivery costs and penalties are multiplied by."""
-        return self.sizes.astype(np.float64) if self.per_byte else np.ones(len(self.sizes))
+        return units_of(self.sizes, per_byte=self.per_byte)
+
+    @property
+    def empty_cost(self) -> float:
+        """The objective with no copy anywhere: the origin serves all, and all held is evicted."""
+        evicted = self.units[copies_of(self.held)[1]].sum()
+        delivery = self.costs.weights.sum() * self.topology.origin_cost
+        return float(delivery + self.evict_penalty * evicted)
 
     @cached_property
     def totals(self) -> Floats:
@@ -129,6 +135,11 @@ class Stage:
             by_content.data * np.repeat(self.units, np.diff(by_content.indptr)),
             ~self.down,
         )
+
+
+def units_of(sizes: Ints, *, per_byte: bool) -> Floats:
+    """What each content's delivery costs and penalties are multiplied by."""
+    return sizes.astype(np.float64) if per_byte else np.ones(len(sizes))
 
 
 def _placement(copies: ArrayLike | Placement | None, shape: tuple[int, int]) -> Placement:

@@ -68,3 +68,10 @@ def test_the_cheapest_room_equals_brute_force():
             assert sizes[chosen].sum() >= needed, seed
         else:
             assert (price, len(chosen)) == (np.inf, 0), seed
+
+
+def test_the_empty_cost_is_the_objective_of_holding_nothing():
+    for seed in range(30):
+        stage = reference.random_stage(seed)
+        nothing = np.zeros_like(stage.held)
+        assert stage.sparse().empty_cost == pytest.approx(reference.objective(stage, nothing)), seed

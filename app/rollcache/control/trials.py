@@ -13,6 +13,7 @@ from rollcache.documents.network import Network
 from rollcache_optimizer import horizons
 from rollcache_optimizer.arrays import Ints
 from rollcache_optimizer.policies import Outlook
+from rollcache_optimizer.stage import units_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Trials:
             horizons.copy_savings(model.topology_of(network), demand),
             model.capacities_of(network).sum(dtype=np.float64),
             sizes,
-            sizes.astype(np.float64) if network.cost_unit == "byte" else np.ones(len(sizes)),
+            units_of(sizes, per_byte=network.cost_unit == "byte"),
             0 if free else network.update_penalty.add,
             0 if free else network.update_penalty.evict,
         )

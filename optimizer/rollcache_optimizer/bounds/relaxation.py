@@ -6,7 +6,7 @@ may serve them, and earns the difference. Any tolls that are not negative give a
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, copies_of, starts_of
+from rollcache_optimizer.arrays import Floats, Ints, starts_of
 from rollcache_optimizer.bounds.knapsack import Items, fill_station
 from rollcache_optimizer.bounds.pairs import Pairs, pairs_of
 from rollcache_optimizer.compiled import kernel
@@ -49,12 +49,8 @@ class Relaxation:
         self._scratch = np.zeros((lanes.count, 2, stations))
         self._values, self._totals = np.zeros(len(pairs.stations)), np.zeros(stations)
 
-        self.empty_cost = float(
-            stage.costs.weights.sum() * stage.topology.origin_cost
-            + stage.evict_penalty * stage.units[copies_of(stage.held)[1]].sum()
-        )
         refund = (floors[SPACE] * stage.capacities + floors[FETCH] * start.fetch_limits).sum()
-        self._constant = self.empty_cost - refund + pairs.bonuses.sum()
+        self._constant = stage.empty_cost - refund + pairs.bonuses.sum()
 
     def solve(self, tolls: Floats, servings: Floats) -> float:
         """Return the bound for these tolls, and note how many times each entry is then served."""

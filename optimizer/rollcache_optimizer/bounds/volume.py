@@ -53,7 +53,7 @@ def lower_bound(
             pace = min(pace * 1.1, 2.0)
         elif misses and misses % 5 == 0:
             pace *= 0.66
-    return float(np.clip(best - _ROUNDING * relaxed.empty_cost, 0, cost))
+    return float(np.clip(best - _ROUNDING * start.stage.empty_cost, 0, cost))
 
 
 def _tolls_that_support(start: Start, costs: Costs, placement: Placement, prices: Floats) -> Floats:

@@ -40,8 +40,7 @@ class Program:
         self.copies: dict[int, dict[int, pulp.LpVariable]] = defaultdict(dict)  # by content
         self.terms: dict[pulp.LpVariable, float] = {}
         self.lone_gains = _lone_gains(stage)
-        self._constant = stage.costs.weights.sum() * stage.topology.origin_cost
-        self._constant += stage.evict_penalty * stage.units[copies_of(stage.held)[1]].sum()
+        self._constant = stage.empty_cost
 
         candidates = self._candidates()
         stations, contents = copies_of(candidates)
