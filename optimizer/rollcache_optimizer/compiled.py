@@ -31,6 +31,11 @@ def inner_kernel(function: _Function) -> _Function:
     return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
+def inline_kernel(function: _Function) -> _Function:
+    """An inner kernel for hot loops: a call would copy every array header of its arguments."""
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
 def _entry_point(function: _Function, **options: Any) -> _Function:
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:

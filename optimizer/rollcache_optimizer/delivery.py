@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Indices, Ints
-from rollcache_optimizer.compiled import inner_kernel
+from rollcache_optimizer.compiled import inline_kernel, inner_kernel
 from rollcache_optimizer.stage import Costs
 
 
@@ -33,17 +33,17 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, stations: int) -> "Tally":
-        return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations, np.uint32))
+        return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations + 1, np.uint32))
 
 
-@inner_kernel
+@inline_kernel
 def tally_add(tally: Tally, count: int, station: int, amount: float) -> int:
     """Takes and returns the number of stations touched."""
     tally.sums[station] += amount
-    if tally.seen[station]:
-        return count
+    # Without a branch, which sparse demand would make unpredictable.
+    new = not tally.seen[station]
     tally.touched[count], tally.seen[station] = station, True
-    return count + 1
+    return count + new
 
 
 @inner_kernel
@@ -81,12 +81,27 @@ def find_cover(costs: Costs, content: int, holders: Ints, cover: Cover) -> None:
 @inner_kernel
 def tally_gains(costs: Costs, content: int, cover: Cover, gains: Tally) -> int:
     """What delivery would cost less with one more copy, at each station where that is anything."""
-    count = 0
+    count, widespread = 0, is_widespread(costs, content)
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
         client, weight = costs.clients[entry], costs.weights[entry]
         best = cover.best[client]
         for arc in range(costs.reach_starts[client], costs.reach_starts[client + 1]):
             if costs.savings[arc] <= best:
                 break
-            count = tally_add(gains, count, costs.peers[arc], weight * (costs.savings[arc] - best))
+            if widespread:
+                gains.sums[costs.peers[arc]] += weight * (costs.savings[arc] - best)
+            else:
+                gain = weight * (costs.savings[arc] - best)
+                count = tally_add(gains, count, costs.peers[arc], gain)
+    for station in range(len(gains.sums) if widespread else 0):
+        gained = gains.sums[station] > 0
+        gains.touched[count], gains.seen[station] = station, gained
+        count += gained
     return count
+
+
+@inline_kernel
+def is_widespread(costs: Costs, content: int) -> bool:
+    """Whether its clients reach so far that it is quicker to look at all stations than to list."""
+    clients = int(costs.demand_starts[content + 1] - costs.demand_starts[content])
+    return clients * len(costs.peers) > 1.5 * len(costs.serving) ** 2

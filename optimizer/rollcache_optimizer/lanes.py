@@ -28,6 +28,11 @@ class Lanes:
         """Share out the items like cards."""
         return [np.ascontiguousarray(items[lane :: self.count]) for lane in range(self.count)]
 
+    def split(self, items: Ints, work: Ints) -> list[Ints]:
+        """Share out the items in runs of about equal work, so that each lane's memory is close."""
+        ends = np.arange(1, self.count) * work.sum() / self.count
+        return np.split(items, np.searchsorted(np.cumsum(work), ends))
+
 
 @contextmanager
 def lanes_for(stage: Stage, threads: int | None) -> Iterator[Lanes]:

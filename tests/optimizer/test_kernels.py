@@ -67,7 +67,7 @@ def test_gains_and_losses_are_differences_of_the_delivery_cost():
 
 def test_a_listed_move_saves_what_it_says():
     listed = 0
-    for seed in range(60):
+    for seed in range(80):
         dense = reference.random_stage(seed)
         start, market = repair(dense.sparse()), flat_market(dense, seed)
         costs, moves = start.stage.costs, Moves.of(len(dense.weights))

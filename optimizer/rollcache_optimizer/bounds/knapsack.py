@@ -6,7 +6,7 @@ import numpy as np
 
 from rollcache_optimizer.arrays import Floats, Ints
 from rollcache_optimizer.bounds.pairs import Pairs
-from rollcache_optimizer.compiled import inner_kernel
+from rollcache_optimizer.compiled import inline_kernel, inner_kernel
 from rollcache_optimizer.solvers.rules import Rules
 
 
@@ -87,7 +87,7 @@ def keep_best(items: Items, count: int, space: int) -> int:
     return low
 
 
-@inner_kernel
+@inline_kernel
 def _swap(items: Items, one: int, other: int) -> None:
     items.pairs[one], items.pairs[other] = items.pairs[other], items.pairs[one]
     items.rates[one], items.rates[other] = items.rates[other], items.rates[one]

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints, starts_of
-from rollcache_optimizer.compiled import inner_kernel, kernel
+from rollcache_optimizer.compiled import inline_kernel, inner_kernel, kernel
 from rollcache_optimizer.delivery import find_cover, tally_add, tally_clear, tally_gains
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Moves, mark
 from rollcache_optimizer.solvers.repair import Start
 from rollcache_optimizer.solvers.rules import Rules
+from rollcache_optimizer.solvers.screening import first_copy_profits
 from rollcache_optimizer.stage import Costs
 
 
@@ -29,7 +30,9 @@ class Pairs(NamedTuple):
 def pairs_of(start: Start, prices: Floats, floors: Floats, lanes: Lanes) -> Pairs:
     """Count them, then list them."""
     stations, contents = start.stage.shape
-    shares, counts = lanes.deal(np.arange(contents)), np.zeros(contents, np.int64)
+    scanned, newcomers = ~start.newcomers, np.flatnonzero(start.newcomers)
+    scanned[newcomers] = first_copy_profits(start.stage, newcomers, floors.sum(axis=0), lanes) > 0
+    shares, counts = lanes.deal(np.flatnonzero(scanned)), np.zeros(contents, np.int64)
 
     def scan(starts: Ints) -> Pairs:
         places, sizes = np.zeros((2, starts[-1]), np.int64)
@@ -102,7 +105,7 @@ def _tally_lone_gains(costs: Costs, rules: Rules, content: int, moves: Moves) ->
     return touched
 
 
-@inner_kernel
+@inline_kernel
 def _charge(rules: Rules, prices: Floats, content: int, station: int, held: bool) -> float:
     """Infinite where the copy cannot be."""
     size = rules.sizes[content]

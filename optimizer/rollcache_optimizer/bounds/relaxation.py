@@ -43,8 +43,8 @@ class Relaxation:
             clients=stage.costs.clients[self.entries],
             weights=stage.costs.weights[self.entries],
         )
-        self._contents = lanes.deal(np.flatnonzero(open_contents))
-        self._stations = lanes.deal(np.arange(stations))
+        self._contents = lanes.split(np.flatnonzero(open_contents), lengths[open_contents])
+        self._stations = lanes.split(np.arange(stations), offers)
         self._items = [Items.of(offers.max()) for _ in range(lanes.count)]
         self._scratch = np.zeros((lanes.count, 2, stations))
         self._values, self._totals = np.zeros(len(pairs.stations)), np.zeros(stations)

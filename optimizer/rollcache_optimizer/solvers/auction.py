@@ -8,14 +8,17 @@ import time
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement, loads_of
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.solvers.bidding import choices_of, chosen_placement, take_turns
 from rollcache_optimizer.solvers.moves import FETCH, SPACE, Market, Moves
 from rollcache_optimizer.solvers.repair import Start
+from rollcache_optimizer.solvers.screening import first_copy_profits
 
 # One per sweep: by what share a price rises when the excess is a whole capacity.
 _SLOPES = np.concatenate((np.geomspace(0.03, 1, 28), np.geomspace(1.4, 6, 4)))
+# Where nearly full will do. The first stays gentle, as the excess means little until it is over.
+_HURRIED_SLOPES = np.delete(_SLOPES, slice(1, 13))
 _DARING_EVERY = 4  # sweeps
 _HASTE, _MOST_HASTE = 1.5, 10.0  # a price moves faster while the excess keeps its sign
 _BLOCKS = 32  # lanes learn of each other's moves this many times in a sweep
@@ -57,7 +60,8 @@ class Auction:
         past_prices = np.zeros((len(_SLOPES), limits.shape[1]))
         last_turns = np.zeros(len(contents), np.int64)
         settled = False
-        for sweep, slope in enumerate(_SLOPES):
+        self._screen(contents)
+        for sweep, slope in enumerate(_HURRIED_SLOPES if misfit else _SLOPES):
             slopes[:] = slope * (prices + self._scales) / limits
             past_prices[sweep] = prices.sum(axis=0)
             daring = settled or (sweep + 1) % _DARING_EVERY == 0
@@ -75,6 +79,17 @@ class Auction:
             if (settled and daring) or self._misfit(limits) < misfit:
                 break
         return False
+
+    def _screen(self, contents: Ints) -> None:
+        """Drop the new contents that pay nowhere, and note their margins without a turn."""
+        start, stage = self._start, self._start.stage
+        contents = contents[start.newcomers[contents]]
+        profits = first_copy_profits(stage, contents, self.prices.sum(axis=0), self._lanes)
+        contents, losses = contents[profits < 0], -profits[profits < 0]
+        self._choices.margins[contents] = losses / stage.sizes[contents]
+        if self._choices.counts[contents].any():
+            self._market.excess[:] -= loads_of(self.placement[:, contents], stage.sizes[contents])
+            self._choices.counts[contents] = 0
 
     def _misfit(self, limits: Ints) -> float:
         """By value over all stations, but no less than a tenth of the fullest one's excess."""

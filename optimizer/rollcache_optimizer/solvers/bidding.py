@@ -13,7 +13,9 @@ from rollcache_optimizer.stage import Costs, Stage
 
 _ROUNDS = 12  # of moves in one turn
 _BATCH_SHARE = 0.3  # a round also makes the moves that save this share of the best one's saving
-_FEW_COPIES = 6
+_WIDE_BATCH_SHARE = 0.1  # the same with many copies, where the best move stands further out
+_WORTH_A_ROUND = 0.25  # the share of its copies that a content must move to get another round
+_FEW_COPIES, _MANY_COPIES = 6, 16
 _DARING_SHARE = 0.5  # a trial may begin with a move that loses this share of a copy's rent
 _ADD, _DROP, _SWAP, _ANY = 1, 2, 4, 7
 
@@ -61,7 +63,7 @@ def take_turns(
     least: float,
     daring: bool,
 ) -> None:
-    """Let each content move until no move saves `least` per size.
+    """Let each content move until no move saves `least` per size, or few of many copies move.
 
     If `daring`, one with few copies then tries a copy more or less, with the others rearranged.
     """
@@ -74,7 +76,10 @@ def take_turns(
             most = moves.savings[best] if best >= 0 else -np.inf
             choices.margins[content] = -most / rules.sizes[content]
             if most > enough:
-                _make_batch(costs, rules, market, choices, content, moves, count, best)
+                made = _make_batch(costs, rules, market, choices, content, moves, count, best)
+                copies = choices.counts[content]
+                if copies > _FEW_COPIES and made < _WORTH_A_ROUND * copies:
+                    break
             elif not (
                 daring
                 and 0 < choices.counts[content] <= _FEW_COPIES
@@ -152,15 +157,21 @@ def _make_batch(
     moves: Moves,
     count: int,
     best: int,
-) -> None:
-    """Make the best move, and the good ones that touch other clients: their savings add up."""
+) -> int:
+    """Make the best move, and the good ones that touch other clients: their savings add up.
+
+    Returns how many were made.
+    """
     moves.claims[-1] += 1
+    made = 0
+    share = _BATCH_SHARE if choices.counts[content] < _MANY_COPIES else _WIDE_BATCH_SHARE
     for turn in range(1 if rules.required[content] else count + 1):
         move = turn - 1 if turn else best
-        if moves.savings[move] > _BATCH_SHARE * moves.savings[best]:
+        if moves.savings[move] > share * moves.savings[best]:
             leaving, entering = moves.leaving[move], moves.entering[move]
             if _claim(costs, moves, leaving, entering):
-                _make(rules, market, choices, content, moves, leaving, entering)
+                made += _make(rules, market, choices, content, moves, leaving, entering)
+    return made
 
 
 @inner_kernel

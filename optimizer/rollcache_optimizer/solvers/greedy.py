@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Ints, Placement
-from rollcache_optimizer.compiled import allocating_kernel, inner_kernel, kernel
+from rollcache_optimizer.compiled import allocating_kernel, inline_kernel, inner_kernel, kernel
 from rollcache_optimizer.delivery import Tally, tally_gains
 from rollcache_optimizer.objective import objective
 from rollcache_optimizer.solvers.repair import Start, repair
@@ -15,7 +15,7 @@ from rollcache_optimizer.solvers.victims import (
     Victims,
     cover_content,
     evict,
-    lowest_rate,
+    least_price_of_room,
     placement_after,
     price_of_room,
     reprice,
@@ -81,41 +81,53 @@ def _fit_in_order(sizes: Ints, space: float, fits: Bools) -> None:
 def _replace(costs: Costs, rules: Rules, victims: Victims, gains: Tally, contents: Ints) -> None:
     for content in contents:
         size = rules.sizes[content]
-        most, chosen, evictions = 0.0, -1, np.empty(0, np.int64)
+        most, chosen, chosen_limit = 0.0, -1, 0.0
         for position in range(_promising(costs, rules, victims, gains, content)):
             station = gains.touched[position]
             gain, gains.sums[station] = gains.sums[station], 0.0
-            if gain >= most:
-                limit = gain - most + gain * _ROUNDING
-                price, copies = price_of_room(victims, station, size, limit)
-                saving = gain - price
-                if saving > max(most, gain * _ROUNDING) or (saving == most and station < chosen):
-                    most, chosen, evictions = saving, station, copies
+            limit = gain - most + gain * _ROUNDING
+            saving = gain - least_price_of_room(victims, station, size)
+            if _beats(saving, most, gain, station < chosen) and size > victims.free[station]:
+                saving = gain - price_of_room(victims, station, size, limit)[0]
+            if _beats(saving, most, gain, station < chosen):
+                most, chosen, chosen_limit = saving, station, limit
         if chosen >= 0:
-            evict(costs, victims, evictions)
+            if size > victims.free[chosen]:
+                evict(costs, victims, price_of_room(victims, chosen, size, chosen_limit)[1])
             victims.added_at[content] = chosen
             victims.free[chosen] -= size
             victims.fetchable[chosen] -= 0 if was_held(rules, content, chosen) else size
             reprice(costs, victims, content)
 
 
+@inline_kernel
+def _beats(saving: float, most: float, gain: float, wins_ties: bool) -> bool:
+    return saving > max(most, gain * _ROUNDING) or (saving == most and wins_ties)
+
+
 @inner_kernel
 def _promising(costs: Costs, rules: Rules, victims: Victims, gains: Tally, content: int) -> int:
     """Keep in the tally the stations where a copy may pay, each with its gain less the penalty."""
     cover_content(costs, victims, content)
-    size, count = rules.sizes[content], 0
+    size, count, sure = rules.sizes[content], 0, 0.0
+    best_bonus = -rules.add_penalties[content]
+    if rules.held_starts[content] < rules.held_starts[content + 1]:
+        best_bonus = rules.evict_penalties[content]
     for position in range(tally_gains(costs, content, victims.cover, gains)):
         station = gains.touched[position]
         gain, gains.sums[station], gains.seen[station] = gains.sums[station], 0.0, False
+        least = least_price_of_room(victims, station, size)
+        if gain + best_bonus - least < sure:
+            continue
         if was_held(rules, content, station):
             gain += rules.evict_penalties[content]
         elif size <= victims.fetchable[station]:
             gain -= rules.add_penalties[content]
         else:
             continue
-        needed = size - victims.free[station]
-        least = needed * lowest_rate(victims, station) if needed > 0 else 0.0
         if gain > least and not rules.frozen[station]:
             gains.sums[station], gains.touched[count] = gain, station
             count += 1
+            if size <= victims.free[station]:  # All of the gain is saved, so less cannot win.
+                sure = max(sure, gain * (1 - _ROUNDING))
     return count

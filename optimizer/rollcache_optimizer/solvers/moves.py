@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints
-from rollcache_optimizer.compiled import inner_kernel
+from rollcache_optimizer.compiled import inline_kernel, inner_kernel
 from rollcache_optimizer.delivery import Cover, Tally, tally_add, tally_clear, tally_gains
 from rollcache_optimizer.solvers.rules import Rules
 from rollcache_optimizer.stage import Costs
@@ -69,7 +69,7 @@ def mark(costs: Costs, rules: Rules, content: int, moves: Moves, value: bool) ->
         moves.locked[rules.locked_stations[copy]] = value
 
 
-@inner_kernel
+@inline_kernel
 def rent(rules: Rules, market: Market, content: int, station: int, held: bool, sign: int) -> float:
     """What a copy costs in penalties and prices, as it enters (sign 1) or leaves (-1)."""
     size = rules.sizes[content]
@@ -83,21 +83,28 @@ def rent(rules: Rules, market: Market, content: int, station: int, held: bool, s
     return float(cost + rules.add_penalties[content])
 
 
-@inner_kernel
-def _entry_cost(rules: Rules, market: Market, content: int, station: int, moves: Moves) -> float:
+@inline_kernel
+def _net(
+    rules: Rules, market: Market, content: int, station: int, moves: Moves, gain: float, bar: float
+) -> float:
+    """A new copy's gain less its rent. Minus infinity if ruled out, or plainly below `bar`."""
     size, held = rules.sizes[content], moves.held[station]
+    rate = market.slopes[SPACE, station] * market.excess[SPACE, station]
+    least_rent = size * (market.prices[SPACE, station] + rate) + rules.add_penalties[content]
+    if gain - least_rent < bar and not held:
+        return -np.inf
     if rules.frozen[station] or moves.holding[station] or size > rules.capacities[station]:
-        return np.inf
+        return -np.inf
     if not held and size > rules.fetch_limits[station]:
-        return np.inf
-    return rent(rules, market, content, station, held, 1)
+        return -np.inf
+    return gain - rent(rules, market, content, station, held, 1)
 
 
 @inner_kernel
 def list_moves(
     costs: Costs, rules: Rules, market: Market, content: int, holders: Ints, moves: Moves
 ) -> int:
-    """Each station's add, and each holder's drop and best swap, whether they save or not.
+    """The adds that save, and the best add and each holder's drop and best swap even if not.
 
     `moves.cover` must be the content's. Returns the number of moves.
     """
@@ -108,11 +115,12 @@ def list_moves(
     touched = tally_gains(costs, content, moves.cover, gains)
     for copy in range(rules.held_starts[content], rules.held_starts[content + 1]):
         touched = tally_add(gains, touched, rules.held_stations[copy], 0.0)
-    count = 0
+    count, most = 0, -np.inf
     for position in range(touched):
         station = gains.touched[position]
-        saving = gains.sums[station] - _entry_cost(rules, market, content, station, moves)
-        count = _append(moves, count, saving, -1, station)
+        saving = _net(rules, market, content, station, moves, gains.sums[station], most)
+        if saving > most:
+            count, most = _append(moves, count, saving, -1, station), min(saving, 0.0)
 
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
         client = costs.clients[entry]
@@ -136,13 +144,13 @@ def list_moves(
     return count
 
 
-@inner_kernel
+@inline_kernel
 def _append(moves: Moves, count: int, saving: float, leaving: int, entering: int) -> int:
     moves.savings[count], moves.leaving[count], moves.entering[count] = saving, leaving, entering
     return count + int(saving > -np.inf)
 
 
-@inner_kernel
+@inline_kernel
 def _best_successor(
     costs: Costs, rules: Rules, market: Market, content: int, holder: int, moves: Moves
 ) -> tuple[float, int]:
@@ -161,9 +169,9 @@ def _best_successor(
     most, successor = -np.inf, -1
     for position in range(touched):
         station = extras.touched[position]
-        saving = moves.gains.sums[station] + extras.sums[station]
-        saving -= _entry_cost(rules, market, content, station, moves)
+        gain = moves.gains.sums[station] + extras.sums[station]
+        extras.sums[station], extras.seen[station] = 0.0, False
+        saving = _net(rules, market, content, station, moves, gain, most)
         if saving > most:
             most, successor = saving, station
-    tally_clear(extras, touched)
     return most, successor

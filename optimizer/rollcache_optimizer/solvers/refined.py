@@ -6,20 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, Placement, among
+from rollcache_optimizer.arrays import Floats, Ints, Placement, among, loads_of
 from rollcache_optimizer.bounds.volume import lower_bound
 from rollcache_optimizer.lanes import Lanes, lanes_for
 from rollcache_optimizer.objective import objective
 from rollcache_optimizer.solvers.auction import Auction
 from rollcache_optimizer.solvers.greedy import heaviest_contents, replace_in_order
 from rollcache_optimizer.solvers.moves import SPACE
-from rollcache_optimizer.solvers.repair import repair, trimmed
+from rollcache_optimizer.solvers.repair import repair
+from rollcache_optimizer.solvers.trimming import trimmed
 from rollcache_optimizer.stage import Solution, Stage
 
 _POLISH_PASSES = 3
 # A large stage starts from the prices of a sample, and stops once its stations are nearly full.
 _SAMPLE = 8
 _MISFIT = 0.01
+_STALE = 0.1  # warm prices give way to a sample's that differ by this share in all
 
 
 def refined(
@@ -46,13 +48,13 @@ def refined(
     contents = _contenders(stage, placement)
     with lanes_for(stage, threads) as lanes:
         large = lanes.count > 1
-        if space_prices is None and large:
-            space_prices = _sampled_prices(stage, contents, lanes, deadline)
+        if large:
+            space_prices = _sampled_prices(stage, contents, space_prices, lanes, deadline)
         auction = Auction(start, placement, space_prices, lanes)
         timed_out = auction.run(contents, _MISFIT if large else 0, deadline)
         found, prices = trimmed(start, auction.placement), auction.prices
         contents = auction.near(contents) if large else contents
-        for _ in range(_POLISH_PASSES):
+        for _ in range(1 if large else _POLISH_PASSES):
             before, (found, cut) = found, replace_in_order(start, found, contents, deadline)
             timed_out |= cut
             if among(found, before).all():
@@ -64,8 +66,13 @@ def refined(
     return Solution(placement, cost, seconds, bound, timed_out, prices[SPACE])
 
 
-def _sampled_prices(stage: Stage, contents: Ints, lanes: Lanes, deadline: float) -> Floats:
-    """The prices of a stage with every eighth content and an eighth of the space."""
+def _sampled_prices(
+    stage: Stage, contents: Ints, warm: Floats | None, lanes: Lanes, deadline: float
+) -> Floats:
+    """The prices of a stage with every eighth content and an eighth of the space.
+
+    They are rougher than `warm` ones, which therefore stand unless the sample shows them stale.
+    """
     sample = np.sort(contents[_SAMPLE // 2 :: _SAMPLE])
     sampled = replace(
         stage,
@@ -82,9 +89,18 @@ def _sampled_prices(stage: Stage, contents: Ints, lanes: Lanes, deadline: float)
     placement, _ = replace_in_order(
         start, start.placement, heaviest_contents(sampled, None), deadline
     )
-    auction = Auction(start, placement, None, lanes)
+    opening = warm
+    if opening is None:
+        # A sweep is quickest at prices that are too high, as the mean copy's worth tends to be.
+        worth = max(sampled.empty_cost - objective(sampled, placement), 0)
+        space = loads_of(placement, sampled.sizes).sum(dtype=np.float64)
+        opening = np.full(stage.shape[0], worth / max(space, 1))
+    auction = Auction(start, placement, opening, lanes)
     auction.run(_contenders(sampled, placement), 5 * _MISFIT, deadline)
-    return np.asarray(auction.prices[SPACE])
+    prices: Floats = auction.prices[SPACE]
+    if warm is not None and abs(prices.sum() - warm.sum()) <= _STALE * warm.sum():
+        return warm
+    return prices
 
 
 def _contenders(stage: Stage, placement: Placement) -> Ints:

@@ -34,6 +34,13 @@ class Start:
     def rules(self) -> Rules:
         return rules_of(self.stage, self.pinned, self.required, self.fetch_limits)
 
+    @cached_property
+    def newcomers(self) -> Bools:
+        """The contents that no station held and no pin asks for."""
+        copies = np.diff(self.stage.held.indptr) + np.diff(self.pinned.indptr)
+        newcomers: Bools = (copies == 0) & ~self.required
+        return newcomers
+
     def victims(self, placement: Placement) -> Victims:
         return victims_of(self.stage, placement, self.pinned, self.required, self.fetch_limits)
 
@@ -64,19 +71,6 @@ def repair(stage: Stage) -> Start:
     if locked.nnz:
         limits = np.maximum(limits, loads_of(placement, stage.sizes, ~among(placement, stage.held)))
     return Start(stage, placement, pinned, required, limits)
-
-
-def trimmed(start: Start, placement: Placement) -> Placement:
-    """Without the cheapest copies beyond each station's fetch limit, and then its capacity."""
-    stage, victims = start.stage, start.victims(placement)
-    if (victims.fetchable < 0).any():
-        locked = start.pinned + stage.held
-        victims = victims_of(stage, placement, locked, start.required, start.fetch_limits)
-        victims = victims._replace(free=victims.fetchable.copy())
-        evict_excess(stage.costs, victims)
-        victims = start.victims(placement_after(victims))
-    evict_excess(stage.costs, victims)
-    return placement_after(victims)
 
 
 def _allowed(stage: Stage, placement: Placement, chosen: Bools | bool = True) -> Placement:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement, columns_of
-from rollcache_optimizer.compiled import inner_kernel
+from rollcache_optimizer.compiled import inline_kernel
 from rollcache_optimizer.stage import Stage
 
 
@@ -37,7 +37,7 @@ def rules_of(stage: Stage, locked: Placement, required: Bools, fetch_limits: Int
     )
 
 
-@inner_kernel
+@inline_kernel
 def was_held(rules: Rules, content: int, station: int) -> bool:
     low, end = rules.held_starts[content], rules.held_starts[content + 1]
     high = end

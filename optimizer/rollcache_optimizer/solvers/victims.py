@@ -15,7 +15,7 @@ from rollcache_optimizer.arrays import (
     placement_of,
     starts_of,
 )
-from rollcache_optimizer.compiled import allocating_kernel, inner_kernel, kernel
+from rollcache_optimizer.compiled import allocating_kernel, inline_kernel, inner_kernel, kernel
 from rollcache_optimizer.delivery import Cover, find_cover
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.solvers.room import cheapest_room
@@ -36,6 +36,7 @@ class Victims(NamedTuple):
     station_starts: Ints
     queue: Ints  # each station's copies, by price per size unless `unsorted`
     unsorted: Bools
+    lowest_rates: Floats  # the first price per size in each queue, unless `unsorted`
     free: Ints  # negative at a station that is over its capacity
     fetchable: Ints
     required: Bools  # per content
@@ -67,7 +68,8 @@ def victims_of(
         np.ones(len(stations), bool),
         starts_of(np.bincount(stations, minlength=count)),
         np.lexsort((prices / sizes, stations)),
-        np.zeros(count, bool),
+        np.ones(count, bool),
+        np.zeros(count),
         stage.capacities - loads_of(placement, stage.sizes),
         fetch_limits - loads_of(placement, stage.sizes, fetched),
         required,
@@ -124,31 +126,34 @@ def reprice(costs: Costs, victims: Victims, content: int) -> None:
             victims.unsorted[station] = True
 
 
-@inner_kernel
-def lowest_rate(victims: Victims, station: int) -> float:
-    """Sort the station's queue, and return the least price per size in it."""
-    queue, first, last = (
-        victims.queue,
-        victims.station_starts[station],
-        victims.station_starts[station + 1],
-    )
+@inline_kernel
+def least_price_of_room(victims: Victims, station: int, size: int) -> float:
+    """As if all that must go had the station's lowest price per size. It sorts the queue."""
+    needed = size - victims.free[station]
+    if needed <= 0:
+        return 0.0
     if victims.unsorted[station]:
-        victims.unsorted[station] = False
-        # Few prices change between calls, which is the best case of an insertion sort.
-        for position in range(first + 1, last):
-            copy = queue[position]
-            rate = victims.prices[copy] / victims.sizes[copy]
-            while position > first:
-                before = queue[position - 1]
-                rate_before = victims.prices[before] / victims.sizes[before]
-                if rate_before < rate or (rate_before == rate and before < copy):
-                    break
-                queue[position] = before
-                position -= 1
-            queue[position] = copy
-    if first == last:
-        return np.inf
-    return float(victims.prices[queue[first]] / victims.sizes[queue[first]])
+        _sort_queue(victims, station)
+    return float(needed * victims.lowest_rates[station])
+
+
+@inner_kernel
+def _sort_queue(victims: Victims, station: int) -> None:
+    """Few prices change between calls, which is the best case of an insertion sort."""
+    queue = victims.queue[victims.station_starts[station] : victims.station_starts[station + 1]]
+    for position in range(1, len(queue)):
+        copy = queue[position]
+        rate = victims.prices[copy] / victims.sizes[copy]
+        while position:
+            before = queue[position - 1]
+            rate_before = victims.prices[before] / victims.sizes[before]
+            if rate_before < rate or (rate_before == rate and before < copy):
+                break
+            queue[position] = before
+            position -= 1
+        queue[position] = copy
+    lowest = victims.prices[queue[0]] / victims.sizes[queue[0]] if len(queue) else np.inf
+    victims.lowest_rates[station], victims.unsorted[station] = lowest, False
 
 
 @allocating_kernel
@@ -158,7 +163,7 @@ def price_of_room(victims: Victims, station: int, size: int, limit: float) -> tu
     queue = victims.queue[victims.station_starts[station] : victims.station_starts[station + 1]]
     if needed <= 0:
         return 0.0, np.empty(0, np.int64)
-    if needed * lowest_rate(victims, station) >= limit:
+    if least_price_of_room(victims, station, size) >= limit:
         return np.inf, np.empty(0, np.int64)
     if victims.sizes[queue[0]] == needed:
         return victims.prices[queue[0]], queue[:1].copy()

@@ -1,0 +1,77 @@
+"""Makes a placement fit that is slightly over its limits."""
+
+import numpy as np
+
+from rollcache_optimizer.arrays import Bools, Floats, Placement, copies_of
+from rollcache_optimizer.solvers.repair import Start
+from rollcache_optimizer.solvers.victims import (
+    Victims,
+    evict,
+    evict_excess,
+    placement_after,
+    price_of_room,
+    victims_of,
+)
+from rollcache_optimizer.stage import Stage
+
+
+def trimmed(start: Start, placement: Placement) -> Placement:
+    """Without the cheapest copies beyond each station's fetch limit, and then its capacity.
+
+    Where only last copies of required contents are left to evict, some move to other stations.
+    If those have no room either, the result is still over.
+    """
+    placement = _evicted(start, placement, start.required)
+    if not start.required.any() or start.allows(placement):
+        return placement
+    thinned = _evicted(start, placement, np.zeros_like(start.required))
+    stations, contents = copies_of(thinned)
+    lost = np.setdiff1d(np.flatnonzero(start.required), contents[~start.stage.down[stations]])
+    victims = start.victims(thinned)
+    for content in lost[np.argsort(-start.stage.sizes[lost], kind="stable")].tolist():
+        if not _place(start.stage, victims, content):
+            return placement
+    return placement_after(victims)
+
+
+def _evicted(start: Start, placement: Placement, required: Bools) -> Placement:
+    stage, limits = start.stage, start.fetch_limits
+    victims = victims_of(stage, placement, start.pinned, required, limits)
+    if (victims.fetchable < 0).any():
+        victims = victims_of(stage, placement, start.pinned + stage.held, required, limits)
+        victims = victims._replace(free=victims.fetchable.copy())
+        evict_excess(stage.costs, victims)
+        victims = victims_of(stage, placement_after(victims), start.pinned, required, limits)
+    evict_excess(stage.costs, victims)
+    return placement_after(victims)
+
+
+def _place(stage: Stage, victims: Victims, content: int) -> bool:
+    """Add a first copy where that costs least, evictions included. False if there is nowhere."""
+    size, held = int(stage.sizes[content]), stage.held[:, [content]].toarray().ravel()
+    gains = _lone_gains(stage, content)
+    gains += np.where(held, stage.evict_penalty, -stage.add_penalty) * stage.units[content]
+    possible = np.flatnonzero(~stage.frozen & (held | (size <= victims.fetchable)))
+    most, choice = -np.inf, None
+    for station in possible[np.argsort(-gains[possible], kind="stable")].tolist():
+        if gains[station] <= most:
+            break
+        price, copies = price_of_room(victims, station, size, np.inf)
+        if gains[station] - price > most:
+            most, choice = gains[station] - price, (station, copies)
+    if choice is None:
+        return False
+    station, copies = choice
+    evict(stage.costs, victims, copies)
+    victims.added_at[content] = station
+    victims.free[station] -= size
+    victims.fetchable[station] -= 0 if held[station] else size
+    return True
+
+
+def _lone_gains(stage: Stage, content: int) -> Floats:
+    costs, gains = stage.costs, np.zeros(stage.shape[0])
+    for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+        peers, distances = stage.topology.reach(costs.clients[entry])
+        gains[peers] += costs.weights[entry] * (stage.topology.origin_cost - distances)
+    return gains
