@@ -83,8 +83,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving_origin():
+def serving_origin(tls=None):
     with Origin() as origin:
+        if tls:
+            origin.socket = tls.wrap_socket(origin.socket, server_side=True)
         threading.Thread(target=origin.serve_forever, args=[0.01], daemon=True).start()
         yield origin
         origin.shutdown()

@@ -3,12 +3,16 @@
 import os
 import shutil
 import socket
+import ssl
+import subprocess
 
 import pytest
 
+from rollcache.agent.settings import origin_at
 from rollcache.problems import InputError
 from tests.agent.bed import get, logged, served
-from tests.agent.origin import MODIFIED, File, body_of
+from tests.agent.origin import MODIFIED, File, body_of, serving_origin
+from tests.programs import need
 
 REACTIVE = {"capacity": 2_000_000, "reactive": {"share": 0.5}}
 HASHED = {"capacity": 2_000_000, "reactive": {"share": 0.5, "mode": "hashed"}}
@@ -244,3 +248,27 @@ def test_workers_read_the_store_whatever_the_agents_umask(bed, origin):
         os.umask(umask)
     assert served(north, "/a")[1] == "local"
     assert {path.stat().st_mode & 0o777 for path in north.store.glob("??/*")} == {0o644}
+
+
+def test_an_https_origin_is_verified_by_the_agent_and_by_nginx(bed, monkeypatch):
+    def certificate(name):
+        path = bed.folder / f"{name}.pem"
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
+        subject = "-subj /CN=localhost -addext subjectAltName=DNS:localhost"
+        files = ["-keyout", path.with_suffix(".key"), "-out", path]
+        subprocess.run([need("openssl"), *request.split(), *subject.split(), *files], check=True)
+        return path
+
+    own, other = certificate("own"), certificate("other")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(own, own.with_suffix(".key"))
+    secure = bed.enter_context(serving_origin(tls))
+    secure.add("/base/a", "/base/b")
+    (north,) = bed.network("north")
+    bed.serve(north)
+    for trusted, held, status in [(other, [], 502), (own, ["/a"], 200)]:
+        monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
+        bed.plan(north=["/a"])
+        bed.once(north, origin=origin_at(f"https://localhost:{secure.server_port}/base"))
+        assert (list(bed.held(north)), get(north.port, "/b").status) == (held, status)
+    assert {h["Host"] for *_, h in secure.requests} == {f"localhost:{secure.server_port}"}

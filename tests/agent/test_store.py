@@ -5,11 +5,14 @@ import os
 import shutil
 import threading
 import time
+from contextlib import closing
 
 import pytest
 
 from rollcache.agent import fetching
 from rollcache.agent.caching import fresh_until
+from rollcache.agent.keeper import Keeper
+from rollcache.agent.orders import Orders, ask
 from rollcache.agent.settings import origin_at
 from rollcache.agent.store import Store
 from tests.agent.bed import HOUR, START, append, line
@@ -192,6 +195,29 @@ def test_a_fill_keeps_within_its_concurrency_and_its_rate(bed, origin):
     assert time.monotonic() - began >= 6000 / 10_000
     assert bed.held(north) == bodies(*contents)
     assert max(waiting) <= 2
+
+
+def test_a_fill_begins_at_a_random_moment_so_that_stations_do_not_fill_together(
+    bed, origin, monkeypatch
+):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    bed.once(north)
+    settings, store, ranges = bed.settings(north), Store(north.store), []
+    fetcher = bed.enter_context(closing(fetching.Fetcher(store, settings.origin, None)))
+    keeper = Keeper(settings, store, fetcher, Orders.saved(settings), lambda ack: None)
+    bed.callback(keeper.close)
+    assert not keeper.work(0)
+    bed.plan(north=["/a"])
+
+    monkeypatch.setattr("random.uniform", lambda *ends: ranges.append(ends) or 0.3)
+    began = time.monotonic()
+    keeper.take(ask(bed.client, settings, since=0), jitter=True)
+    keeper.survey()
+    while keeper.work(0.1):
+        pass
+    assert time.monotonic() - began >= 0.3
+    assert (ranges, bed.held(north)) == ([(0, 30)], bodies("/a"))
 
 
 def test_a_copy_that_the_origin_changes_or_withdraws_is_revalidated(bed, origin):

@@ -46,8 +46,9 @@ def fresh_until(headers: Headers, now: float, period_seconds: int) -> float:
     if lifetime is not None:
         return now + lifetime - _seconds(headers.get("age", ""))
     modified = last_modified(headers)
-    guess = period_seconds if modified is None else (now - modified) * _HEURISTIC_SHARE
-    return now + min(guess, period_seconds)
+    if modified is None or modified > now:
+        return now + period_seconds
+    return now + min((now - modified) * _HEURISTIC_SHARE, period_seconds)
 
 
 def may_serve_stale(headers: Headers) -> bool:

@@ -52,7 +52,8 @@ class Keeper:
         self._send = send
         self._nginx = Nginx(settings) if settings.nginx_dir else None
         self._pool = ThreadPoolExecutor(settings.fetches)
-        self._queue: deque[Job] = deque()
+        self._missing: deque[str] = deque()
+        self._stale: deque[Copy] = deque()
         self._running: dict[Future[Copy], Job] = {}
         self._outcome = _Outcome()
         self._given_up: set[str] = set()  # until the next plan
@@ -94,32 +95,29 @@ class Keeper:
             self._publish()
 
     def survey(self) -> None:
-        """Queue what is stale and then what is missing, the most valuable first."""
+        """Queue what is missing, the most valuable first, and what is stale, the oldest first."""
         held, now = self._store.copies(), time.time()
-        period = self.orders.assignment.period_seconds
         busy = {job.content for job in self._running.values() if not job.cancelled.is_set()}
-        self._queue = deque(
-            Job(content, period, stale=copy)
-            for content, copy in held.items()
-            if copy.fresh_until <= now and content in self._wanted and content not in busy
-        )
         skipped = held.keys() | busy | self._given_up
-        self._queue += (self._add(content) for content in self._wanted if content not in skipped)
+        self._missing = deque(content for content in self._wanted if content not in skipped)
+        stale = (copy for copy in held.values() if copy.fresh_until <= now)
+        due = (copy for copy in stale if copy.content in self._wanted and copy.content not in busy)
+        self._stale = deque(sorted(due, key=lambda copy: copy.fresh_until))
 
     def work(self, seconds: float) -> bool:
         """Go on until a fetch ends, or for this long. False if there is nothing left to do."""
         self._collect()
-        self._start()
-        jobs = [*self._running.values(), *([self._queue[-1]] if self._queue else [])]
-        if not self._settled and all(job.stale for job in jobs):
+        while len(self._running) < self._settings.fetches and (job := self._next_job()):
+            self._running[self._pool.submit(self._fetcher.fetch, job)] = job
+        if not (self._settled or self._missing or self._adds_running):
             self._settle()
-        elif time.monotonic() >= self._next_reload or not jobs:
+        elif time.monotonic() >= self._next_reload or not self._running:
             self._catch_up()
         if self._running:
             wait(self._running, seconds, FIRST_COMPLETED)
-        elif self._queue:
+        elif self._missing:
             time.sleep(min(seconds, max(self._adds_from - time.monotonic(), 0)))
-        return bool(jobs)
+        return bool(self._running or self._missing)
 
     def _adopt(self, orders: Orders) -> None:
         self.orders, own = orders, orders.assignment
@@ -132,7 +130,6 @@ class Keeper:
         self._store.expect(self._wanted, own.planned_capacity)
         self._given_up, self._settled, self._published = set(), False, -1
         self._next_reload = time.monotonic() + self._reload_gap
-        self._queue.clear()
 
     @property
     def _reload_gap(self) -> float:
@@ -149,12 +146,19 @@ class Keeper:
         peers = [peer for source in sources if (peer := self._peers.get(source))]
         return Job(content, period, () if just_purged else peers, add.size if add else None)
 
-    def _start(self) -> None:
-        while self._queue and len(self._running) < self._settings.fetches:
-            if not self._queue[0].stale and time.monotonic() < self._adds_from:
-                return
-            job = self._queue.popleft()
-            self._running[self._pool.submit(self._fetcher.fetch, job)] = job
+    @property
+    def _adds_running(self) -> int:
+        return sum(not job.stale for job in self._running.values())
+
+    def _next_job(self) -> Job | None:
+        """Adds and revalidations share the fetches, so that neither starves the other."""
+        may_add = self._missing and time.monotonic() >= self._adds_from
+        if may_add and not (self._stale and 2 * self._adds_running > len(self._running)):
+            return self._add(self._missing.popleft())
+        if not self._stale:
+            return None
+        copy = self._stale.popleft()
+        return Job(copy.content, self.orders.assignment.period_seconds, stale=copy)
 
     def _collect(self) -> None:
         for future in [future for future in self._running if future.done()]:

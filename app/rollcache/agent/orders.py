@@ -18,6 +18,7 @@ from rollcache.problems import Code, ControllerError, InputError
 
 # Far longer than nginx keeps an entry that nobody asks for.
 _PURGE_MEMORY_SECONDS = 30 * 86400
+_POLL_SECONDS = 50  # under the minute after which proxies tend to give up
 _TRIES = 20
 _log = logging.getLogger(__name__)
 
@@ -29,19 +30,23 @@ class News:
     gap: bool = False  # the controller forgot the station's version, and so perhaps some purges
 
 
-def ask(client: Client, settings: Settings, since: int, wait: float = 0) -> News:
-    """The actions and the assignment of one and the same plan."""
+def ask(client: Client, settings: Settings, since: int, known: Assignment | None = None) -> News:
+    """The actions and the assignment of one and the same plan.
+
+    Given the assignment of plan `since`, it waits for a newer plan.
+    """
     names, gap = (settings.network, settings.station), False
-    for attempt in range(_TRIES):
+    for _ in range(_TRIES):
+        wait = _POLL_SECONDS if known else 0
         try:
-            actions = client.actions(*names, since=since, wait=0 if attempt else wait)
+            actions = client.actions(*names, since=since, wait=wait)
         except ControllerError as error:
             if error.code != Code.UNKNOWN_VERSION:
                 raise
             _log.warning("The controller does not know plan %d, so starting again", since)
-            since, gap = 0, True
+            since, known, gap = 0, None, True
             continue
-        assignment = client.assignment(*names)
+        assignment = client.assignment(*names) if actions or not known else known
         if assignment.version == (actions.version if actions else since):
             return News(assignment, actions, gap)
     raise ControllerError("the controller's plans change faster than they can be read")

@@ -31,7 +31,6 @@ _JOURNAL = "journal.sqlite"
 _MISTAKES = (401, 403, 404, 422)  # in the flags or the token, which no waiting will mend
 _BUSY = (429, 503)
 _TRIES_WHILE_BUSY = 5
-_POLL_SECONDS = 50  # under the minute after which proxies tend to give up
 _OTHERS_SECONDS = 5  # that a single run waits for the other stations' reports
 _STEP_SECONDS = 0.1
 _Result = TypeVar("_Result")
@@ -167,7 +166,7 @@ def _await_first_orders(settings: Settings, client: Client, stop: threading.Even
 def _keep_working(
     keeper: Keeper, inbox: deque[News], stop: threading.Event, tasks: Iterable[Future[None]]
 ) -> None:
-    backoff, next_survey = Backoff(), 0.0
+    backoff, next_survey, just_started = Backoff(), 0.0, True
     while not stop.is_set():
         for task in tasks:
             if task.done():
@@ -175,8 +174,9 @@ def _keep_working(
         try:
             while inbox:
                 next_survey = 0
-                keeper.take(inbox[0], jitter=True)
+                keeper.take(inbox[0], jitter=not just_started)
                 inbox.popleft()
+                just_started = False
             if time.monotonic() >= next_survey:
                 keeper.survey()
                 next_survey = time.monotonic() + _tick(keeper)
@@ -214,18 +214,18 @@ def _keep_polling(
     inbox: deque[News],
     stop: threading.Event,
 ) -> None:
-    backoff, own, wait = Backoff(), orders.assignment, 0
+    backoff, own, in_touch = Backoff(), orders.assignment, False
     while not stop.is_set():
         try:
-            news = ask(client, settings, own.version, wait)
+            news = ask(client, settings, own.version, own if in_touch else None)
         except ControllerError as error:
             if not stop.is_set():
                 stop.wait(_noted(error, backoff.after(error, own.period_seconds)))
-            wait = 0
+            in_touch = False
         else:
             inbox.append(news)
             backoff.reset()
-            own, wait = news.assignment, _POLL_SECONDS
+            own, in_touch = news.assignment, True
 
 
 def _when_free(call: Callable[[], _Result], stop: threading.Event) -> _Result:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+import httpx2
+
 from rollcache.documents.fields import quoted
 from rollcache.problems import InputError
 
@@ -29,6 +31,10 @@ class Server:
     @classmethod
     def at(cls, url: str) -> Self | None:
         if not (match := _URL.fullmatch(url)):
+            return None
+        try:
+            httpx2.URL(url).host.encode("idna")
+        except (httpx2.InvalidURL, UnicodeError):
             return None
         scheme = match["scheme"].lower()
         port = int(match["port"] or _DEFAULT_PORTS[scheme])
