@@ -14,6 +14,7 @@ from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.serve import serve, worker
 from rollcache.cli.status import status
+from rollcache.cli.testbed import run_testbed
 from rollcache.cli.topology import topology
 from rollcache.cli.tune import tune
 from rollcache.problems import ControllerError, InputError, ProblemError
@@ -36,6 +37,7 @@ app.command()(replay)
 app.command()(tune)
 app.command()(reproduce)
 app.command()(demo)
+app.command("testbed")(run_testbed)
 
 
 def _print_version(asked: bool) -> None:

@@ -13,6 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from rollcache.agent.disk import replace_file
+from rollcache.agent.nginx_config import render
+from rollcache.agent.settings import Settings, origin_at
 from rollcache.problems import InputError
 
 HOST = "127.0.0.1"
@@ -114,6 +117,20 @@ class Site:
     @property
     def http(self) -> str:
         return _STATION.format(host=HOST, port=self.port, peer_port=self.peer_port)
+
+    @property
+    def has_started(self) -> bool:
+        """Whether its agent has heard from the controller, and follows the log."""
+        return (self.store / "state" / "journal.sqlite").exists()
+
+    def pass_to(self, origin: str) -> None:
+        """Write the agent's first configuration, so that nginx serves from its first moment."""
+        folder = self.folder / "rollcache"
+        settings = Settings(
+            "", self.name, origin_at(origin), self.store, self.store, self.access_log, folder
+        )
+        for name, text in render(settings, None, (), {}).items():
+            replace_file(folder / name, text)
 
     def agent_arguments(self, controller: str, network: str, origin: str) -> list[str]:
         flags = {

@@ -1,0 +1,64 @@
+# An origin, three stations and a controller, and a minute of Zipf traffic:
+# ROLLCACHE_ADMIN_TOKEN=... docker compose -f docker/compose.yaml --profile testbed up testbed-traffic
+
+x-container: &container
+  profiles: [testbed]
+  build:
+    context: ..
+    dockerfile: docker/testbed/Dockerfile
+  init: true
+  environment:
+    CONTROLLER: http://testbed-controller:8000
+    ROLLCACHE_TOKEN: &token ${ROLLCACHE_ADMIN_TOKEN:?set it to a long random secret}
+
+x-station: &station
+  <<: *container
+  entrypoint: [sh, /srv/station.sh]
+  volumes:
+    - ./testbed/station.conf:/srv/nginx.conf:ro
+    - ./testbed/station.sh:/srv/station.sh:ro
+  depends_on:
+    testbed-origin:
+      condition: service_started
+    testbed-network:
+      condition: service_completed_successfully
+
+services:
+  testbed-controller:
+    <<: *container
+    command: [rollcache, serve, --host, 0.0.0.0]
+    environment:
+      ROLLCACHE_ADMIN_TOKEN: *token
+    ports:
+      - "127.0.0.1:8001:8000"
+
+  testbed-origin:
+    <<: *container
+    command:
+      - sh
+      - -c
+      - python -m rollcache.testbed.compose catalogue && exec nginx -p /srv -c nginx.conf
+    volumes:
+      - ./testbed/origin.conf:/srv/nginx.conf:ro
+
+  testbed-network:
+    <<: *container
+    command: [python, -m, rollcache.testbed.compose, network]
+    depends_on: [testbed-controller]
+
+  north:
+    <<: *station
+    command: [north]
+
+  east:
+    <<: *station
+    command: [east]
+
+  south:
+    <<: *station
+    command: [south]
+
+  testbed-traffic:
+    <<: *container
+    command: [python, -m, rollcache.testbed.compose, traffic]
+    depends_on: [north, east, south]

@@ -1,0 +1,138 @@
+"""`rollcache agent` as an operator runs it."""
+
+import fcntl
+import os
+import re
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from typer.testing import CliRunner
+
+from rollcache.cli import app
+from rollcache.problems import ControllerError, InputError
+from tests.agent.bed import START, append, line
+from tests.agent.origin import body_of
+from tests.server import ROOT, environment
+
+
+def arguments(bed, site, **changes):
+    flags = {
+        "controller": bed.controller_url,
+        "network": bed.name,
+        "station": site.name,
+        "origin": bed.origin.url,
+        "store": site.store,
+        "access_log": site.access_log,
+    }
+    return ["agent", *(f"--{f.replace('_', '-')}={v}" for f, v in (flags | changes).items())]
+
+
+@pytest.fixture
+def invoke(monkeypatch):
+    """In this process, whose signals and logging are the test runner's."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
+    return lambda *words: CliRunner().invoke(app, words, catch_exceptions=False)
+
+
+def everything_in(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_a_single_run_fills_the_store_without_the_controllers_libraries(bed, origin):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    append(north.access_log, line("/a"))
+    python = [sys.executable, "-X", "importtime", "-m", "rollcache"]
+    command = [*python, *arguments(bed, north), "--once"]
+    result = subprocess.run(command, capture_output=True, text=True, env=environment())
+    assert (result.returncode, result.stdout) == (0, "")
+    assert bed.held(north) == {"/a": body_of("/a")}
+    imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
+    assert "httpx2" in imported
+    assert not imported & {"numpy", "numba", "sqlalchemy", "fastapi"}
+
+
+def test_a_dry_run_says_what_it_would_do_and_changes_nothing(bed, origin, invoke):
+    origin.add("/old", "/new")
+    (north,) = bed.network("north")
+    bed.plan(north=["/old"])
+    bed.once(north)
+    plan = bed.plan(north=["/new"])
+    append(north.access_log, *2 * [line("/a", "01/Mar/2020:12:00:00 +0000")])
+    before = everything_in(bed.folder)
+
+    assert invoke(*arguments(bed, north), "--dry-run").stdout.splitlines() == [
+        "report 2020-03-01T12:00:00Z: 2 requests for 1 contents",
+        "add    /new",
+        "evict  /old",
+    ]
+    assert everything_in(bed.folder) == before
+    assert (bed.client.plan(bed.name), origin.asked()) == (plan, ["/old"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"origin": "example.com"}, "--origin: 'example.com' is not a URL"),
+        ({"origin": "http://a;b/"}, "--origin"),
+        ({"origin": "http://a..b/"}, "--origin"),
+        ({"origin": "http://[:]/"}, "--origin"),
+        ({"origin": "http://me:secret@host"}, "'http://…@host' is not a URL"),
+        ({"controller": "nowhere"}, "not a controller's URL"),
+        ({"network": "other"}, "network_not_found"),
+        ({"station": "other"}, "station_not_found"),
+        ({"station": ""}, "must not be empty"),
+        ({"access_log": "no-such.log"}, "there is no file no-such.log"),
+        ({"nginx": "'nginx"}, "--nginx: No closing quotation"),
+    ],
+)
+@pytest.mark.parametrize("mode", [["--once"], []], ids=["once", "running"])
+def test_a_bad_flag_is_named(bed, invoke, changes, cause, mode):
+    (north,) = bed.network("north")
+    with pytest.raises((InputError, ControllerError), match=cause):
+        invoke(*arguments(bed, north, **changes), *mode)
+
+
+def test_a_store_is_not_shared_between_agents_or_stations(bed, invoke):
+    north, south = bed.network("north", "south")
+    bed.once(north)
+    with pytest.raises(InputError, match="belongs to station 'north'"):
+        invoke(*arguments(bed, south, store=north.store), "--once")
+    folder = os.open(north.store, os.O_RDONLY)
+    bed.callback(os.close, folder)
+    fcntl.flock(folder, fcntl.LOCK_EX)
+    with pytest.raises(InputError, match="another agent is using the store"):
+        invoke(*arguments(bed, north), "--once")
+
+
+def test_damaged_state_is_replaced_or_named(bed, origin, invoke):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    bed.plan(north=["/a"])
+    bed.once(north)
+    (north.store / "state/orders.json").write_text("{")
+    next(north.store.glob("??/*.json")).write_text("")
+    bed.once(north)
+    assert list(bed.held(north)) == ["/a"]
+
+    (north.store / "state/journal.sqlite").write_text(100 * "damaged")
+    with pytest.raises(InputError, match=r"the journal in .* is unusable"):
+        invoke(*arguments(bed, north), "--once")
+
+
+def test_the_manuals_agent_of_ones_own_carries_out_a_plan(bed):
+    bed.network("north")
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/agent.md").read_text(), re.DOTALL)[1]
+    names, held = {}, {"/old"}
+    exec(code.replace('"video"', repr(bed.name)), names)
+    cache = SimpleNamespace(
+        contents=lambda: sorted(held),
+        drop=held.difference_update,
+        fetch=lambda add: held.add(add.content) or True,
+        route=lambda routes: None,
+    )
+    assert names["end_period"](bed.client, cache, START, {"/a": 5}, 0) == 1
+    assert held == set(bed.client.plan(bed.name).placement["north"]) >= {"/a"}

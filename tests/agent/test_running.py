@@ -1,0 +1,187 @@
+"""Agents that run on their own beside real nginx, while clients ask and things go wrong."""
+
+import os
+import random
+import shutil
+import signal
+import threading
+import time
+from collections import Counter
+from contextlib import contextmanager, suppress
+
+from rollcache.agent.backoff import Backoff
+from rollcache.client import Client
+from rollcache.documents.fields import time_at
+from rollcache.documents.stations import Report
+from rollcache.problems import ControllerError
+from rollcache.testbed import processes, traffic
+from tests.agent.bed import START, logged
+from tests.agent.origin import body_of
+from tests.agent.relay import relaying
+from tests.server import eventually
+
+SIZE = 5000
+
+
+class Clients:
+    def __init__(self, sites, contents):
+        self.sites, self.contents = sites, contents
+        self.asked, self.wrong = Counter(), []
+        self.stop, self.between = threading.Event(), threading.Lock()
+
+    def run(self):
+        draws = random.Random(0)
+        while not self.stop.wait(0.01):
+            with self.between:
+                site, content = draws.choice(self.sites), draws.choice(self.contents)
+                if traffic.get(site.url, content) != body_of(content, SIZE):
+                    self.wrong.append((site.name, content))
+                self.asked[site.name, content] += 1
+
+    def ask_some(self):
+        before = self.asked.total()
+        eventually(lambda: self.asked.total() > before + 40)
+
+
+@contextmanager
+def asking(sites, contents):
+    clients = Clients(sites, contents)
+    thread = threading.Thread(target=clients.run)
+    thread.start()
+    try:
+        yield clients
+    finally:
+        clients.stop.set()
+        thread.join()
+
+
+def start_agent(bed, site, controller_url, *flags):
+    arguments = site.agent_arguments(controller_url, bed.name, bed.origin.url)
+    return bed.enter_context(processes.agent(site, [*arguments, *flags]))
+
+
+def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(bed, origin):
+    old, new = ([f"/{kind}/{number}" for number in range(9)] for kind in ("old", "new"))
+    origin.add(*old, *new, size=SIZE)
+    names = ("north", "south", "east")
+    sites = bed.network(*names, capacity=3 * SIZE, period_seconds=1, report_grace_seconds=1)
+    north, south, east = sites
+    for site in sites:
+        site.pass_to(origin.url)
+    bed.serve(*sites)
+    relay = bed.enter_context(relaying(bed.controller_url))
+    began = int(time.time())
+    agents = {site: start_agent(bed, site, relay.url) for site in sites}
+    eventually(lambda: all(site.has_started for site in sites))
+
+    def holds(site, contents):
+        with suppress(FileNotFoundError):  # evicted while it was read
+            return (held := bed.held(site)) and held.keys() <= set(contents)
+
+    def serves_from(site, tier):
+        before = len(logged(site))
+        eventually(lambda: tier in {entry["tier"] for entry in logged(site)[before:]})
+
+    with asking(sites, old) as clients:
+        for tier in ("local", "peer"):
+            serves_from(north, tier)
+
+        clients.contents = new  # so the plans change
+        eventually(lambda: all(holds(site, new) for site in sites))
+
+        north.access_log.rename(north.folder / "access.log.1")
+        clients.ask_some()
+        bed.masters["north"].send_signal(signal.SIGUSR1)
+        eventually(north.access_log.exists)
+
+        south.store.rename(south.folder / "wiped")
+        shutil.rmtree(south.folder / "wiped")
+        eventually(lambda: holds(south, new))
+        serves_from(south, "local")
+
+        relay.away = True
+        eventually(lambda: relay.dropped > 8)
+        serves_from(north, "local")
+        agents[north].kill()
+        agents[north].wait()
+        agents[north] = start_agent(bed, north, relay.url)
+        clients.ask_some()
+        relay.away = False
+
+        with clients.between:  # its own clients would fail, of course
+            clients.sites = [north, south]
+        os.killpg(bed.masters["east"].pid, signal.SIGKILL)
+        agents[east].kill()
+        clients.ask_some()
+        eventually(lambda: len(bed.client.assignment(bed.name, "north").peers) == 1)
+        serves_from(south, "peer")
+    assert clients.wrong == []
+
+    def reported(site):
+        counts = Counter()
+        for second in range(began, int(time.time())):
+            with suppress(ControllerError):
+                counts += bed.reported(site, time_at(second)).counts
+        return counts
+
+    for site in (north, south):
+        asked = Counter({c: n for (name, c), n in clients.asked.items() if name == site.name})
+        eventually(lambda site=site, asked=asked: reported(site).total() >= asked.total())
+        assert reported(site) == asked
+        agents[site].terminate()
+        assert agents[site].wait(60) == 0
+        assert "Traceback" not in site.agent_log.read_text()
+
+
+def test_a_stop_in_the_middle_of_a_download_leaves_no_file(bed, origin):
+    origin.add("/a", size=1_000_000)
+    (north,) = bed.network("north", capacity=10**7)
+    bed.serve(north)
+    bed.plan(north=["/a"])
+    agent = start_agent(bed, north, bed.controller_url, "--fetch-rate=100")
+    eventually(lambda: list(north.store.glob("??/*.part")))
+    agent.terminate()
+    assert agent.wait(60) == 0
+    assert list(north.store.glob("??/*")) == []
+
+
+def test_a_new_station_serves_from_the_origin_until_the_controller_answers(bed, origin):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    bed.serve(north)
+    bed.plan(north=["/a"])
+    relay = bed.enter_context(relaying(bed.controller_url))
+    relay.away = True
+    start_agent(bed, north, relay.url)
+    eventually(lambda: traffic.get(north.url, "/a") == body_of("/a"))
+    relay.away = False
+    eventually(lambda: bed.held(north))
+
+
+def test_a_busy_controller_is_asked_again_when_it_says(bed, origin):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    bed.plan(north=["/a"])
+    with relaying(bed.controller_url) as relay, Client(relay.url) as client:
+        relay.busy, began = 1, time.monotonic()
+        bed.once(north, client=client)
+    assert time.monotonic() - began >= 1
+    assert list(bed.held(north)) == ["/a"]
+
+
+def test_a_large_report_travels_compressed(bed):
+    (north,) = bed.network("north", capacity=0)
+    report = Report(period_start=START, counts={f"/{n}": 1 for n in range(10_000)})
+    with relaying(bed.controller_url) as relay, Client(relay.url) as client:
+        client.report(bed.name, "north", report)
+    assert relay.encodings == ["gzip"]
+    assert bed.reported(north).counts == report.counts
+
+
+def test_pauses_grow_to_a_minute_and_differ_between_stations():
+    stations = [Backoff(), Backoff()]
+    pauses = [[station.after(OSError()) for _ in range(12)] for station in stations]
+    assert pauses[0] != pauses[1]
+    for own in pauses:
+        assert own[0] <= 0.5
+        assert 30 <= own[-1] <= 60
