@@ -101,6 +101,13 @@ def test_a_quoted_id_is_kept_exactly(read, ids, data):
     assert [row[2] for row in read(text.getvalue())] == ids
 
 
+@pytest.mark.parametrize("other", ["a", '"a,"', 'a"'])
+def test_an_id_keeps_its_own_space_in_a_file_that_is_not_padded(read, other):
+    rows = [f"{AT},s,{other}\n"] * 3 + [f"{AT},s ,a \n", " , , \n", f'{AT},"s", a\n']
+    read_ids = [row[1:3] for row in read("time,station,content\n" + "".join(rows))]
+    assert read_ids[3:] == [("s", "a "), ("s", " a")]
+
+
 def test_quotes_within_unquoted_ids_do_not_join_their_rows(read):
     rows = read(f'{HEADER}{AT},s,5" disk,1,1\n{AT},s,3" disk,1,1\n')
     assert [row[2] for row in rows] == ['5" disk', '3" disk']

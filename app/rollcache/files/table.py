@@ -43,17 +43,17 @@ def read_table(path: Path) -> Table:
     data = as_utf8(path, data)
     try:
         header = _header(path, data)
-        table = cells(data, header)
+        table = cells(data, header, places_in(header.fields)["content"])
     except RowError as error:
         raise InputError(f"{name_of(path)}, {error}") from error
     if not data.endswith(b"\n"):
         notice(path, "the last line has no line end. If the file was cut short, so is that row.")
     # Files that were joined repeat their header, and perhaps a byte-order mark before it.
     repeat = pl.all_horizontal(
-        pl.nth(place).str.strip_prefix("\ufeff") == header.fields[place]
+        pl.nth(place).str.strip_chars("\ufeff ") == header.fields[place]
         for place in places_in(header.fields).values()
     )
-    table = table.filter(pl.any_horizontal(pl.exclude("line") != "") & ~repeat)
+    table = table.filter(pl.any_horizontal(pl.exclude("line").str.contains(r"\S")) & ~repeat)
     return _chosen(path, table, header.fields, header.separator)
 
 
