@@ -74,9 +74,9 @@ def test_contents_that_last_seconds_are_left_to_a_shared_reactive_cache(capsys):
 
 
 def test_a_favourite_that_changes_often_gets_a_short_period():
-    # Every other request is for the favourite of that 10 minutes, and the rest come once.
-    seconds = np.arange(0, HOUR, 4)
-    contents = np.where(seconds % 8, seconds // 600, 10 + seconds // 8)
+    # Every other request is for the favourite of that 5 minutes, and the rest come once.
+    seconds = np.arange(0, HOUR // 2, 4)
+    contents = np.where(seconds % 8, seconds // 300, 10 + seconds // 8)
     played = workload(seconds, contents)
     result = tune(played, jobs=1)
     assert (result.network.period_seconds, result.network.report_grace_seconds) == (60, 5)
@@ -85,10 +85,13 @@ def test_a_favourite_that_changes_often_gets_a_short_period():
 
 
 def test_the_search_does_not_see_the_later_part():
-    seconds = np.arange(0, HOUR, 4)
+    # In the last third of one, each content comes twice, which only a reactive share gains from.
+    seconds = np.arange(0, 1200, 4)
     lasting = np.where(seconds % 8, 0, 20 + seconds // 8)
-    changing = np.where((seconds % 8 > 0) & (seconds >= 2400), seconds // 300, lasting)
-    one, other = (tune(workload(seconds, asked), jobs=1) for asked in (lasting, changing))
+    changing = np.where(seconds >= 800, 20 + seconds // 8, lasting)
+    one, other = (
+        tune(workload(seconds, asked, capacities=(2,)), jobs=1) for asked in (lasting, changing)
+    )
     assert one.choice == other.choice
     assert one.planned.cost < other.planned.cost
 

@@ -77,7 +77,9 @@ class DemandFlags:
 
     @property
     def source(self) -> str:
-        return self.trace.name if self.trace else f"the scenario {self.scenario}"
+        if self.trace is None:
+            return f"the scenario {self.scenario}"
+        return "standard input" if str(self.trace) == "-" else self.trace.name
 
     @property
     def notes(self) -> list[str]:
