@@ -47,13 +47,13 @@ class Pool:
     def place(self, weights: Floats, held: Ints) -> Ints:
         """The copies of most value per size that fit."""
         rates = weights * self.units / self.sizes
-        ranked = np.argsort(-rates, kind="stable")
+        ranked = _highest(rates, 2 * self.capacity / self.sizes.min(initial=np.iinfo(np.int64).max))
         # A content has no more copies than each one before it, which keeps the list short.
         most = np.zeros(len(held), np.int64)
         most[ranked] = np.minimum(
             2 * self.capacity / np.cumsum(self.sizes[ranked]), len(self.savings)
         )
-        most[ranked] = np.minimum(most[ranked], 1 + _MOST_COPIES // np.arange(1, len(held) + 1))
+        most[ranked] = np.minimum(most[ranked], 1 + _MOST_COPIES // np.arange(1, len(ranked) + 1))
         most = np.maximum(most, np.minimum(held, len(self.savings)))
         contents = np.repeat(np.arange(len(held)), most)
         numbers = np.arange(len(contents)) - starts_of(most)[contents]
@@ -63,6 +63,13 @@ class Pool:
         contents = contents[order[values[order] > 0]]
         fitting = np.cumsum(self.sizes[contents], dtype=np.float64) <= self.capacity
         return np.bincount(contents[fitting], minlength=len(held))
+
+
+def _highest(rates: Floats, count: float) -> Ints:
+    """At least `count` of the highest, in order, without sorting a long tail."""
+    tail = len(rates) - int(count) - 1
+    kept = np.flatnonzero(rates >= (np.partition(rates, tail)[tail] if tail > 0 else -np.inf))
+    return kept[np.argsort(-rates[kept], kind="stable")]
 
 
 def copy_savings(topology: Topology, demand: Demand) -> Floats:
