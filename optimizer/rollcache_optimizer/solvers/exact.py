@@ -52,9 +52,7 @@ def _add_routing(program: Program, content: int) -> None:
         for distance, ring in groupby(holders, key=lambda holder: holder[0]):
             share = program.problem.add_variable(f"y{entry}_{len(shares)}", 0, 1)
             program.terms[share] = costs.weights[entry] * (distance - origin_cost)
-            program.problem += (
-                pulp.LpAffineExpression([(share, 1), *((x, -1) for _, x in ring)]) <= 0
-            )
+            program.at_most([(share, 1), *((x, -1) for _, x in ring)], 0)
             shares.append((share, 1))
         if len(shares) > 1:
-            program.problem += pulp.LpAffineExpression(shares) <= 1
+            program.at_most(shares, 1)

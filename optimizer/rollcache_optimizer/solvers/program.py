@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import highspy
@@ -15,6 +16,7 @@ from rollcache_optimizer.solvers.trimming import trimmed
 from rollcache_optimizer.stage import Stage, StageTooLargeError
 
 MAX_VARIABLES = 1_000_000
+_WHOLE = 1e-9  # a variable this close to 0 or 1 counts as that
 _SCALED_COST = 1e6  # of empty caches. It keeps HiGHS's absolute tolerances small in any unit.
 
 
@@ -62,7 +64,7 @@ class Program:
             space + fetches, [*stage.capacities, *start.fetch_limits], strict=True
         ):
             if sum(size for _, size in uses) > limit:
-                self.problem += pulp.LpAffineExpression(uses) <= int(limit)
+                self.at_most(uses, int(limit))
         for content in np.flatnonzero(start.required).tolist():
             self.problem += pulp.lpSum(self.serving(content).values()) >= 1
 
@@ -75,26 +77,41 @@ class Program:
         shape = self.start.stage.shape
         if not self.terms:
             return Outcome(placement_of([], [], shape), self._constant, False)
-        if (seconds := deadline - time.perf_counter()) <= 0:
+        if time.perf_counter() >= deadline:
             return Outcome(None, 0.0, True)
         scale = _SCALED_COST / self._constant if self._constant else 1.0
         self.problem += pulp.LpAffineExpression(
             [(x, cost * scale) for x, cost in self.terms.items()]
         )
-        limit = min(seconds, highspy.kHighsInf)
-        self.problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=1e-4, threads=1, timeLimit=limit))
-
-        # PuLP's own status says "optimal" at a time limit too.
-        model = self.problem.solverModel
-        info, solved = model.getInfo(), model.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        bound = max(self._constant + info.mip_dual_bound / scale, 0.0)
-        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        # With equal sizes the LP's answer is mostly whole, and comes in a fraction of the time.
+        info, solved = self._run(deadline, mip=False, presolve="off")
+        if not solved:
             return Outcome(None, 0.0, True)
+        least = info.objective_function_value
+        variables = (x for copies in self.copies.values() for x in copies.values())
+        if any(_WHOLE < x.value() < 1 - _WHOLE for x in variables):
+            info, solved = self._run(deadline, gapRel=0, gapAbs=1e-4)
+            least = max(least, info.mip_dual_bound)
+        bound = max(self._constant + least / scale, 0.0)
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Outcome(None, bound, True)
         chosen = [(s, c) for c, xs in self.copies.items() for s, x in xs.items() if x.value() > 0.5]
         placement = placement_of([s for s, _ in chosen], [c for _, c in chosen], shape)
         # With large sizes, HiGHS's tolerance for whole numbers can overfill a station.
         placement = trimmed(self.start, placement)
         return Outcome(placement if self.start.allows(placement) else None, bound, not solved)
+
+    def _run(self, deadline: float, **options: object) -> tuple[highspy.HighsInfo, bool]:
+        """Also says whether HiGHS finished. PuLP's status says "optimal" at a time limit too."""
+        limit = min(max(deadline - time.perf_counter(), 0), highspy.kHighsInf)
+        self.problem.solve(pulp.HiGHS(msg=False, threads=1, timeLimit=limit, **options))
+        model = self.problem.solverModel
+        return model.getInfo(), model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def at_most(self, terms: Iterable[tuple[pulp.LpVariable, int]], limit: int) -> None:
+        """Add a constraint, without the copies that PuLP's operators make."""
+        expression = pulp.LpAffineExpression(terms)
+        self.problem.addConstraint(pulp.LpConstraint(expression, pulp.LpConstraintLE, rhs=limit))
 
     def _candidates(self) -> Placement:
         """A new copy that saves no more than its penalty, even as the only one, is never needed."""

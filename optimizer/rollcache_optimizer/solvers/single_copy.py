@@ -4,7 +4,6 @@ import math
 import time
 
 import numpy as np
-import pulp
 
 from rollcache_optimizer.arrays import Bools, Placement, among, copies_of, placement_of
 from rollcache_optimizer.objective import copy_values, objective
@@ -33,7 +32,7 @@ def single_copy(stage: Stage, *, time_limit: float = math.inf, certify: bool = T
             program.terms[program.copies[content][station]] -= gain
     for content in list(program.copies):
         if copies := list(program.serving(content).values()):
-            program.problem += pulp.lpSum(copies) <= max(sum(x.lowBound for x in copies), 1)
+            program.at_most([(x, 1) for x in copies], max(sum(x.lowBound for x in copies), 1))
     placement, _, timed_out = program.solve(began + time_limit)
     plans = [] if placement is None else [placement]
     if timed_out or not plans:
