@@ -91,6 +91,19 @@ def test_overrides_are_flagged_and_legends_follow_them(report):
     assert "overrides" in figure.get_suptitle()
 
 
+def test_the_second_figure_shows_each_scenarios_best_horizon():
+    costs = {"ins-1.1": (0.3, 0.2, 0.4), "ins-1.2": (0.6, 0.7, 0.5)}
+    planned = {one.name: one for one in experiments({name: SCENARIOS[name] for name in costs})}
+    rows = {
+        name: {f"rh{n}": Entry(3, Estimate(cost, 0, 1), None) for n, cost in enumerate(row, 1)}
+        for name, row in costs.items()
+    }
+    experiment = planned["catalogue-and-topology"]
+    assert {cell.column for cell in experiment.cells} == {"rh1", "rh2", "rh3"}
+    figure = FIGURES[experiment.name](Table(experiment, rows))
+    assert list(figure.axes[0].containers[0].lines[0].get_ydata()) == [0.2, 0.5]
+
+
 def test_the_papers_own_scenarios_are_not_flagged():
     flagged = [one.name for one in experiments(ALL_SCENARIOS) if Table(one, {}).overridden]
     assert flagged == []

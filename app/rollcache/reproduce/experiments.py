@@ -18,7 +18,8 @@ Parts = tuple[float, float]  # one run's numerator and denominator
 TINY = "tiny"
 ALL_SCENARIOS = {**SCENARIOS, TINY: replace(SCENARIOS["ins-1.3"], columns=2, new_contents=0)}
 
-_SOLVED = ("myopic", "one_step", "rh1", "rh2", "rh3")  # the schemes that depend on the solver
+_HORIZONS = ("rh1", "rh2", "rh3")
+_SOLVED = ("myopic", "one_step", *_HORIZONS)  # the schemes that depend on the solver
 _COMPARED = published.COLUMNS[1:-1]
 _SIMPLER = ("single_copy", "greedy", "refined")
 _BASELINES = (
@@ -75,10 +76,10 @@ def experiments(scenarios: Scenarios) -> list[Experiment]:
         Experiment(
             "catalogue-and-topology",
             "Catalogue size and topology",
-            "Proportional cost of `rh1` with the solver `single_copy`. The paper shows its best "
-            f"horizon instead. {_BASELINES}",
+            "Proportional cost with the solver `single_copy`. As in the paper, the figure shows "
+            f"each scenario's best horizon. {_BASELINES}",
             ".3f",
-            _proportional(_families(scenarios, "12345"), ["rh1"], "single_copy"),
+            _proportional(_families(scenarios, "12345"), _HORIZONS, "single_copy"),
         ),
         Experiment(
             "greedy",
@@ -205,7 +206,7 @@ def _differences(scenarios: Scenarios) -> Iterator[Cell]:
 
 def _exact_horizons(scenarios: Scenarios) -> Iterator[Cell]:
     for name, scenario in scenarios.items():
-        for scheme in ("rh2", "rh3"):
+        for scheme in _HORIZONS[1:]:
             yield Cell(name, f"{scheme}, exact", _plays(scenario, "exact", scheme, "rh1"), _above)
 
 

@@ -49,13 +49,13 @@ def _by_family(table: Table) -> Figure:
 
 
 def _by_pair(table: Table) -> Figure:
-    """Families that differ in one thing."""
+    """Families that differ in one thing, each scenario with its horizon of least mean cost."""
     pairs = {t: pair for t, pair in _PAIRS.items() if any(_members(table, f) for f in pair)}
     figure, panels = _panels(table, len(pairs), across=4)
     for panel, (title, pair) in zip(panels, pairs.items(), strict=True):
         for number, family in enumerate(pair):
             if names := _members(table, family):
-                costs = [table.rows[name]["rh1"].ours for name in names]
+                costs = [min(entry.ours for entry in table.rows[name].values()) for name in names]
                 one = table.scenarios[names[0]]
                 label = f"{family}: {one.contents:,} contents, {one.rows * one.columns:,} stations"
                 _line(panel, names, costs, label, (1, 4)[number], shift=(number - 0.5) * 0.06)

@@ -45,7 +45,10 @@ class Race:
     solvers: tuple[str, ...]  # the first one's plans are carried out
 
     def on(self, workload: Workload) -> Outcome:
-        solvers = {s: model.solver_of(workload.with_policy(solver=s).network) for s in self.solvers}
+        solvers = {
+            name: model.solver_of(workload.with_policy(solver=name).network, certify=False)
+            for name in self.solvers
+        }
         stages = []
 
         def recording(stage: Stage) -> Solution:
