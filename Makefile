@@ -4,6 +4,9 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
+# Many images set it, and every process that a test starts would take three times as long.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test lint openapi
 
 setup: $(UV)

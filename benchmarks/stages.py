@@ -1,11 +1,15 @@
 """The seeded stages that the solver benchmarks use."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from rollcache.control.model import topology_of
+from rollcache.documents.network import Network, Policy, UpdatePenalty
+from rollcache.documents.stations import Report
 from rollcache.replay.scenarios import SCENARIOS, Scenario
 from rollcache_optimizer.forecasters.ar import AutoRegressive
 from rollcache_optimizer.solvers.refined import refined
@@ -50,6 +54,26 @@ def zipf_requests(scenario: Scenario, seed: int = 0) -> sparse.csr_array:
     asked = random.choice(scenario.contents, 5000 * stations, p=popularity / popularity.sum())
     places = (np.repeat(np.arange(stations), 5000), asked)
     return sparse.csr_array((np.ones(len(asked)), places), shape=(stations, scenario.contents))
+
+
+def default_network(scenario: Scenario) -> Network:
+    changes = {
+        "policy": Policy(),
+        "update_penalty": UpdatePenalty(add=20, evict=0),
+        "report_grace_seconds": 3600,
+    }
+    return scenario.network().model_copy(update=changes)
+
+
+def zipf_reports(scenario: Scenario, network: Network, period: int) -> dict[str, str]:
+    """Each station's body."""
+    requests = zipf_requests(scenario, seed=period)
+    start, bodies = datetime(2019, 7, 1, 9 + period, tzinfo=UTC), {}
+    for station, (first, end) in zip(network.station_ids, pairwise(requests.indptr), strict=True):
+        contents = (f"/video/{content:07}.mp4" for content in requests.indices[first:end].tolist())
+        counts = dict(zip(contents, requests.data[first:end].tolist(), strict=True))
+        bodies[station] = Report(period_start=start, counts=counts).model_dump_json()
+    return bodies
 
 
 def large_stage(rows: int, columns: int) -> Stage:

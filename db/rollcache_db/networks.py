@@ -20,15 +20,19 @@ class NetworkRow(NamedTuple):
     due_at: float | None  # when it next needs the planner
 
 
+_NAMED = networks.c.name == bindparam("network")
+_FIND = select(networks).where(_NAMED)
+_LOCK = update(networks).where(_NAMED).values(sequence=networks.c.sequence + 1).returning(networks)
+
+
 def find(connection: Connection, name: str) -> NetworkRow | None:
-    row = connection.execute(select(networks).where(networks.c.name == name)).first()
+    row = connection.execute(_FIND, {"network": name}).first()
     return NetworkRow(*row) if row else None
 
 
 def lock(connection: Connection, name: str) -> NetworkRow | None:
     """Keep other writers out of the network, and take its next sequence number."""
-    bump = update(networks).where(networks.c.name == name).values(sequence=networks.c.sequence + 1)
-    row = connection.execute(bump.returning(networks)).first()
+    row = connection.execute(_LOCK, {"network": name}).first()
     return NetworkRow._make(row) if row else None
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, Update, delete, insert, select, update
+from sqlalchemy import Connection, Update, bindparam, delete, insert, select, text, update
 
 from rollcache_db.tables import periods
 
@@ -20,25 +20,28 @@ class PeriodRow(NamedTuple):
     error: str | None
 
 
-_ROWS = select(*(periods.c[name] for name in PeriodRow._fields))
+_ROWS = select(*(periods.c[name] for name in PeriodRow._fields)).where(
+    periods.c.network_id == bindparam("network")
+)
+_FIND = _ROWS.where(periods.c.period == bindparam("period"))
+# As a literal, or a prepared statement's plan might walk the whole history.
+_UNFINISHED = _ROWS.where(text("status IN ('open', 'closed')"))
+_NEWEST_CLOSED = _ROWS.where(periods.c.status != "open").order_by(periods.c.period.desc()).limit(1)
 
 
 def find(connection: Connection, network: int, period: int) -> PeriodRow | None:
-    query = _ROWS.where(periods.c.network_id == network, periods.c.period == period)
-    row = connection.execute(query).first()
+    row = connection.execute(_FIND, {"network": network, "period": period}).first()
     return PeriodRow(*row) if row else None
 
 
 def unfinished(connection: Connection, network: int) -> list[PeriodRow]:
     """The open periods and those that await their plan, oldest first."""
-    query = _ROWS.where(periods.c.network_id == network, periods.c.status.in_(("open", "closed")))
-    rows = connection.execute(query)
+    rows = connection.execute(_UNFINISHED, {"network": network})
     return sorted(PeriodRow(*row) for row in rows)
 
 
 def newest_closed(connection: Connection, network: int) -> PeriodRow | None:
-    query = _ROWS.where(periods.c.network_id == network, periods.c.status != "open")
-    row = connection.execute(query.order_by(periods.c.period.desc()).limit(1)).first()
+    row = connection.execute(_NEWEST_CLOSED, {"network": network}).first()
     return PeriodRow(*row) if row else None
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from rollcache_db.tables import networks, plans, snapshots
 
@@ -30,6 +30,9 @@ class PlanRow(NamedTuple):
 
 
 _ROWS = select(*(plans.c[name] for name in PlanRow._fields)).order_by(plans.c.version.desc())
+_FIND = _ROWS.where(
+    plans.c.network_id == bindparam("network"), plans.c.version == bindparam("version")
+)
 
 
 def add(connection: Connection, network: int, plan: PlanRow, body: bytes) -> None:
@@ -39,8 +42,7 @@ def add(connection: Connection, network: int, plan: PlanRow, body: bytes) -> Non
 
 
 def find(connection: Connection, network: int, version: int) -> PlanRow | None:
-    query = _ROWS.where(plans.c.network_id == network, plans.c.version == version)
-    row = connection.execute(query).first()
+    row = connection.execute(_FIND, {"network": network, "version": version}).first()
     return PlanRow(*row) if row else None
 
 

@@ -1,9 +1,9 @@
 """Queries on what stations sent: reports and acks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, insert, or_, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, or_, select, update
 
 from rollcache_db.tables import acks, reports, stations
 
@@ -14,24 +14,37 @@ class Message(NamedTuple):
     body: bytes
 
 
+_OF_PERIOD = (
+    reports.c.network_id == bindparam("network"),
+    reports.c.period == bindparam("of_period"),
+)
+_CURRENT = *_OF_PERIOD, reports.c.station == bindparam("sender"), reports.c.replaced_at.is_(None)
+_ADD = insert(reports)
+_BODY = select(reports.c.body).where(*_CURRENT)
+_MISSING = select(stations.c.name, stations.c.silent_periods).where(
+    stations.c.network_id == bindparam("network"),
+    stations.c.name.not_in(select(reports.c.station).where(*_OF_PERIOD)),
+)
+
+
 def add(
     connection: Connection, network: int, period: int, report: Message, received_at: float
 ) -> None:
     values = {"network_id": network, "period": period, "received_at": received_at}
-    connection.execute(insert(reports), values | report._asdict())
+    connection.execute(_ADD, values | report._asdict())
 
 
 def mark_replaced(
     connection: Connection, network: int, period: int, station: str, sequence: int
 ) -> None:
     """The report stays until no close can need it."""
-    earlier = update(reports).where(*_current(network, period, station))
-    connection.execute(earlier.values(replaced_at=sequence))
+    change = update(reports).where(*_CURRENT).values(replaced_at=sequence)
+    connection.execute(change, {"network": network, "of_period": period, "sender": station})
 
 
 def body(connection: Connection, network: int, period: int, station: str) -> bytes | None:
-    query = select(reports.c.body).where(*_current(network, period, station))
-    return connection.execute(query).scalar_one_or_none()
+    key = {"network": network, "of_period": period, "sender": station}
+    return connection.execute(_BODY, key).scalar_one_or_none()
 
 
 def of_period(connection: Connection, network: int, period: int, as_of: int) -> Iterator[Message]:
@@ -63,23 +76,9 @@ def periods_reported_between(connection: Connection, network: int, after: int, t
     )
 
 
-def missing(
-    connection: Connection,
-    network: int,
-    period: int,
-    silent_below: int | None = None,
-    limit: int | None = None,
-) -> Sequence[str]:
-    """The stations with no report for the period, and fewer silent periods than `silent_below`."""
-    reported = exists().where(
-        reports.c.network_id == network,
-        reports.c.period == period,
-        reports.c.station == stations.c.name,
-    )
-    query = select(stations.c.name).where(stations.c.network_id == network, ~reported)
-    if silent_below is not None:
-        query = query.where(stations.c.silent_periods < silent_below)
-    return connection.scalars(query.limit(limit)).all()
+def missing(connection: Connection, network: int, period: int) -> dict[str, int]:
+    """The stations with no report for the period, each with its silent periods."""
+    return dict(connection.execute(_MISSING, {"network": network, "of_period": period}).all())
 
 
 def drop_replaced(connection: Connection, network: int, up_to: int) -> None:
@@ -101,12 +100,3 @@ def acks_between(
     if station is not None:
         query = query.where(acks.c.station == station)
     return [Message(*row) for row in connection.execute(query)]
-
-
-def _current(network: int, period: int, station: str) -> tuple[ColumnElement[bool], ...]:
-    return (
-        reports.c.network_id == network,
-        reports.c.period == period,
-        reports.c.station == station,
-        reports.c.replaced_at.is_(None),
-    )

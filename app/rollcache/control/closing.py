@@ -11,11 +11,8 @@ _AMENDMENT_DELAY_SECONDS = 0.5
 
 def waiting_for(view: View, period: int) -> list[str]:
     """The stations that are not down and have not reported."""
-    return sorted(reports.missing(view.connection, view.id, period, DOWN_AFTER_PERIODS))
-
-
-def is_complete(view: View, period: int) -> bool:
-    return not reports.missing(view.connection, view.id, period, DOWN_AFTER_PERIODS, limit=1)
+    missing = reports.missing(view.connection, view.id, period)
+    return sorted(station for station, silent in missing.items() if silent < DOWN_AFTER_PERIODS)
 
 
 def down_stations(view: View) -> set[str]:
@@ -57,14 +54,14 @@ def _close(view: View, through: int | None, sequence: int) -> None:
     unclosed: list[int] = []
     for row in _open(view):
         unclosed.append(row.period)
-        if (through is not None and row.period <= through) or is_complete(view, row.period):
+        if (through is not None and row.period <= through) or not waiting_for(view, row.period):
             for period in unclosed:
                 _close_one(view, period, sequence)
             unclosed.clear()
 
 
 def _close_one(view: View, period: int, sequence: int) -> None:
-    missing = set(reports.missing(view.connection, view.id, period))
+    missing = reports.missing(view.connection, view.id, period)
     before = networks.silent_periods(view.connection, view.id)
     if len(missing) == len(before):  # Whoever reported has left the network.
         periods.remove(view.connection, view.id, period)

@@ -21,8 +21,7 @@ def take_report(
     """Store a report as it was sent. Unless it names whom the period waits for, ask `receipt`."""
     report = read_document(Report, text)
     body = blobs.pack_json(text)
-    others = (report.sizes.keys() | (report.inventory or ())) - report.counts.keys()
-    contents = variety.sketch_of(chain(report.counts, others))
+    contents = variety.sketch_of(chain(report.counts, report.sizes, report.inventory or ()))
     with store.change(name) as view:
         view.station(station)
         period = view.period(report.period_start)

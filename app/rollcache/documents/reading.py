@@ -167,7 +167,11 @@ def _after_space(body: bytes, start: int) -> int:
 
 def _parse(text: bytes, where: str = "") -> Any:
     try:
-        return jiter.from_json(text, cache_mode="none", catch_duplicate_keys=True)
+        value = jiter.from_json(text, cache_mode="none")
+        # The search for repeated keys triples the time. If no string was lost, there are none.
+        if 2 * _strings_in(value) != text.count(b'"'):
+            jiter.from_json(text, cache_mode="none", catch_duplicate_keys=True)
+        return value
     except ValueError as error:
         cause, _, place = str(error).rpartition(" at line ")
         place = f"at line {place}{where}"
@@ -182,6 +186,14 @@ def _parse(text: bytes, where: str = "") -> Any:
     else:
         cause = f"not JSON: {cause}"
     raise ProblemError(code, f"body: {cause}, {place}")
+
+
+def _strings_in(value: object) -> int:
+    if not isinstance(value, dict | list):
+        return isinstance(value, str)
+    keys, parts = (len(value), value.values()) if isinstance(value, dict) else (0, value)
+    only_numbers = {int, float}.issuperset(map(type, parts))
+    return keys if only_numbers else keys + sum(map(_strings_in, parts))
 
 
 def _check_known(kind: type[Document], names: Iterable[str]) -> None:
