@@ -222,8 +222,8 @@ def test_a_guarded_controller_opens_to_a_token(visit, tmp_path):
         page.get_by_label("Capacity, % of now").fill("0")
         button(page, "Try it").click()
         # Two adds at 10, against 20 requests to the origin.
-        expect(row(part(page, "What if?"), "Present").get_by_role("cell").nth(1)).to_have_text("20")
-        expect(row(part(page, "What if?"), "Trial").get_by_role("cell").nth(1)).to_have_text("400")
+        cost = row(part(page, "What if?"), "Cost").get_by_role("cell")
+        expect(cost).to_have_text(["Cost", "20", "400"])
         assert not [url for url in urls if reader in url]
         button(page, "Forget token").click()
         expect(page.get_by_label("Token", exact=True)).to_be_visible()

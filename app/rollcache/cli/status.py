@@ -83,8 +83,10 @@ def _gap(share: float | None) -> str:
 
 
 def _against(cost: float, rival: float) -> str:
+    if math.isclose(cost, rival):
+        return "equal to"
     if not rival:
-        return "above" if cost else "equal to"
+        return "above"
     return f"{abs(1 - cost / rival):.0%} {'below' if cost <= rival else 'above'}"
 
 

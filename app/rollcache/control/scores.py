@@ -181,11 +181,10 @@ class _Bill:
         """The requests foretold for the stations that reported, and the error by content."""
         if before.period is None:
             return None, None
-        # Renumbered first, so that a station which has left takes its forecast along.
-        moves = renumbering(before.stations, numbered(self._history.stations))
-        forecaster = before.forecaster.renumber(moves, renumbering(before.contents, self._columns))
+        moves = renumbering(before.contents, self._columns)
+        totals = moves.vector(before.forecaster.totals(self._now))
         guessed = self._history.forecaster.totals(self._now) - self._stage.totals
-        foretold = np.maximum(forecaster.totals(self._now) - guessed, 0)
+        foretold = np.maximum(totals - guessed, 0)
         return float(foretold.sum()), float(np.abs(foretold - self._stage.totals).sum())
 
     def _units(self, contents: list[str]) -> int:

@@ -22,18 +22,29 @@ export async function call(path, query = {}, body = undefined) {
     ...(token.get() && { Authorization: `Bearer ${token.get()}` }),
     ...(body && { "Content-Type": "application/json" }),
   };
-  const request = { headers, cache: "no-store", method: body ? "POST" : "GET", body: JSON.stringify(body) };
+  const request = {
+    headers,
+    cache: "no-store",
+    method: body ? "POST" : "GET",
+    body: JSON.stringify(body),
+  };
   const url = `/v1/networks${path}${given.length ? "?" : ""}${new URLSearchParams(given)}`;
   const response = await fetch(url, request).catch(() => {
     throw new ApiError("The controller cannot be reached.", 0);
   });
   const answer = await response.json().catch(() => null);
   if (response.ok && answer) return answer;
-  throw new ApiError(answer?.detail ?? `The controller answered ${response.status}.`, response.status);
+  throw new ApiError(
+    answer?.detail ?? `The controller answered ${response.status}.`,
+    response.status,
+  );
 }
 
 /** `call`, for the routes under one network. */
-export const callsOn = (network) => (path, ...rest) => call(`/${encodeURIComponent(network)}${path}`, ...rest);
+export const callsOn =
+  (network) =>
+  (path, ...rest) =>
+    call(`/${encodeURIComponent(network)}${path}`, ...rest);
 
 /** Wraps a call so that its answer is dropped if a later one has begun. */
 export function latestOnly(ask) {

@@ -6,7 +6,10 @@ import { clock, day, moment } from "./format.js";
 const HEIGHT = 190;
 const MARGIN = { left: 44, right: 8, top: 8, bottom: 22 };
 const DAY = 86_400_000;
-const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, ...[1, 2, 4, 7, 14, 30, 60, 120, 240].map((days) => 1440 * days)];
+const TICK_DAYS = [1, 2, 4, 7, 14, 30, 60, 120, 240];
+const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].concat(
+  TICK_DAYS.map((days) => 1440 * days),
+);
 
 /**
  * `update` takes `{times, step, series, axis, format}`, with times in milliseconds. A series has a
@@ -28,7 +31,8 @@ export function chart(label) {
     onkeydown: stepBy,
   });
   const cursor = s("line", { class: "cursor", y1: MARGIN.top, y2: HEIGHT - MARGIN.bottom });
-  let data, x;
+  let data;
+  let x = () => 0; // until the first drawing
   let chosen = null;
 
   const redraw = onWidth(plot, (width) => {
@@ -38,10 +42,27 @@ export function chart(label) {
     const levels = ticks(...extent(data.series));
     const y = scale(levels[0], levels.at(-1), HEIGHT - MARGIN.bottom, MARGIN.top);
     const grid = levels.map((level) => [
-      s("line", { class: level ? "grid" : "zero", x1: x(first), x2: x(last), y1: y(level), y2: y(level) }),
-      s("text", { x: MARGIN.left - 8, y: y(level) + 4, "text-anchor": "end" }, data.axis(Math.abs(level))),
+      s("line", {
+        class: level ? "grid" : "zero",
+        x1: x(first),
+        x2: x(last),
+        y1: y(level),
+        y2: y(level),
+      }),
+      s(
+        "text",
+        { x: MARGIN.left - 8, y: y(level) + 4, "text-anchor": "end" },
+        data.axis(Math.abs(level)),
+      ),
     ]);
-    const drawing = s("svg", { width, height: HEIGHT, "aria-hidden": "true" }, grid, timeAxis(first, last, x, width), marks(data, x, y), cursor);
+    const drawing = s(
+      "svg",
+      { width, height: HEIGHT, "aria-hidden": "true" },
+      grid,
+      timeAxis(first, last, x, width),
+      marks(data, x, y),
+      cursor,
+    );
     fill(plot, drawing);
     read(chosen);
   });
@@ -49,13 +70,23 @@ export function chart(label) {
   function read(at) {
     chosen = at;
     const when = at === null ? "Overall" : moment(data.times[at]);
-    const values = data.series.map((one) => data.format(at === null ? one.overall : one.values[at]));
-    const keys = data.series.map((one, number) => h("span", { class: `key ${one.tone}` }, one.label, " ", h("b", {}, values[number])));
+    const values = data.series.map((one) =>
+      data.format(at === null ? one.overall : one.values[at]),
+    );
+    const keys = data.series.map((one, number) =>
+      h("span", { class: `key ${one.tone}` }, one.label, " ", h("b", {}, values[number])),
+    );
     fill(legend, keys, h("span", { class: "when" }, when));
     plot.setAttribute("aria-valuemax", data.times.length - 1);
     plot.setAttribute("aria-valuenow", at ?? data.times.length - 1);
-    plot.setAttribute("aria-valuetext", `${when}: ${keys.map((key) => key.textContent).join(", ")}`);
-    cursor.setAttribute("transform", `translate(${at === null ? -9 : x(data.times[at] + data.step / 2)})`);
+    plot.setAttribute(
+      "aria-valuetext",
+      `${when}: ${keys.map((key) => key.textContent).join(", ")}`,
+    );
+    cursor.setAttribute(
+      "transform",
+      `translate(${at === null ? -9 : x(data.times[at] + data.step / 2)})`,
+    );
   }
 
   function pointAt(event) {
@@ -67,7 +98,12 @@ export function chart(label) {
 
   function stepBy(event) {
     const last = data.times.length - 1;
-    const target = { ArrowLeft: (chosen ?? last + 1) - 1, ArrowRight: (chosen ?? last) + 1, Home: 0, End: last }[event.key];
+    const target = {
+      ArrowLeft: (chosen ?? last + 1) - 1,
+      ArrowRight: (chosen ?? last) + 1,
+      Home: 0,
+      End: last,
+    }[event.key];
     if (target === undefined || last < 0) return;
     event.preventDefault();
     read(Math.min(Math.max(target, 0), last));
@@ -81,11 +117,14 @@ export function chart(label) {
   return { element: h("div", { class: "chart" }, legend, plot), update };
 }
 
-const scale = (from, to, start, end) => (value) => start + ((value - from) / (to - from)) * (end - start);
+const scale = (from, to, start, end) => (value) =>
+  start + ((value - from) / (to - from)) * (end - start);
 
 function extent(series) {
   if (series[0].mark === "area") return [0, 1];
-  const values = series.flatMap((one) => one.values.map((value) => (one.mark === "down" ? -value : value)));
+  const values = series.flatMap((one) =>
+    one.values.map((value) => (one.mark === "down" ? -value : value)),
+  );
   return [Math.min(0, ...values), Math.max(1, ...values)];
 }
 
@@ -100,10 +139,17 @@ function ticks(low, high) {
 
 function timeAxis(first, last, x, width) {
   const least = ((last - first) * 64) / (width - MARGIN.left);
-  const step = 60_000 * (TICK_MINUTES.find((minutes) => minutes * 60_000 >= least) ?? TICK_MINUTES.at(-1));
+  const step =
+    60_000 * (TICK_MINUTES.find((minutes) => minutes * 60_000 >= least) ?? TICK_MINUTES.at(-1));
   const labels = [];
   for (let time = Math.ceil(first / step) * step; x(time) < width - 22; time += step) {
-    labels.push(s("text", { x: x(time), y: HEIGHT - 4, "text-anchor": "middle" }, time % DAY ? clock(time) : day(time)));
+    labels.push(
+      s(
+        "text",
+        { x: x(time), y: HEIGHT - 4, "text-anchor": "middle" },
+        time % DAY ? clock(time) : day(time),
+      ),
+    );
   }
   return labels;
 }
@@ -122,7 +168,8 @@ function runs({ times, step }, values) {
 
 function marks(data, x, y) {
   const { times, step } = data;
-  const point = (at, part, value) => `${x(times[at] + part * step).toFixed(1)},${y(value).toFixed(1)}`;
+  const point = (at, part, value) =>
+    `${x(times[at] + part * step).toFixed(1)},${y(value).toFixed(1)}`;
   // A run reaches from its first period's start to its last one's end, so a lone period shows.
   const trace = (run, values) => [
     point(run[0], 0, values[run[0]]),
@@ -134,11 +181,13 @@ function marks(data, x, y) {
     const below = floor;
     if (mark === "area") floor = below.map((base, at) => base + values[at]);
     const height = (at) => (mark === "down" ? -values[at] : values[at]);
-    const bar = (at) => `M${point(at, 0.14, 0)} ${point(at, 0.14, height(at))} ${point(at, 0.86, height(at))} ${point(at, 0.86, 0)}z`;
-    const outline = {
-      line: (run) => `M${trace(run, values).join(" ")}`,
-      area: (run) => `M${trace(run, floor).join(" ")} ${trace(run, below).reverse().join(" ")}z`,
-    }[mark] ?? ((run) => run.map(bar).join(""));
+    const bar = (at) =>
+      `M${point(at, 0.14, 0)} ${point(at, 0.14, height(at))} ${point(at, 0.86, height(at))} ${point(at, 0.86, 0)}z`;
+    const outline =
+      {
+        line: (run) => `M${trace(run, values).join(" ")}`,
+        area: (run) => `M${trace(run, floor).join(" ")} ${trace(run, below).reverse().join(" ")}z`,
+      }[mark] ?? ((run) => run.map(bar).join(""));
     return s("path", { class: `${mark} ${tone}`, d: runs(data, values).map(outline).join("") });
   });
   return paths.reverse();

@@ -3,8 +3,10 @@
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (name === "style") Object.assign(element.style, value); // The CSP bars the attribute.
-    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+    else if (name === "style")
+      Object.assign(element.style, value); // The CSP bars the attribute.
+    else if (value !== false && value != null)
+      element.setAttribute(name, value === true ? "" : value);
   }
   element.append(...present(children));
   return element;
@@ -45,8 +47,16 @@ export function card(title, subtitle, ...children) {
 /** Rows of cells. A heading that ends in # is for numbers. */
 export function table(headings, rows) {
   const classes = headings.map((heading) => heading.endsWith("#") && "number");
-  const head = headings.map((text, at) => h("th", { scope: "col", class: classes[at] }, text.replace("#", "")));
-  const body = rows.map((cells) => h("tr", {}, cells.map((cell, at) => h("td", { class: classes[at] }, cell))));
+  const head = headings.map((text, at) =>
+    h("th", { scope: "col", class: classes[at] }, text.replace("#", "")),
+  );
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell, at) => h("td", { class: classes[at] }, cell)),
+    ),
+  );
   return h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, body));
 }
 
@@ -55,7 +65,12 @@ export function choice(label, options, chosen, choose) {
   const buttons = options.map(([value, text]) =>
     h(
       "button",
-      { type: "button", "aria-pressed": `${value === chosen}`, "data-key": `${label} ${value}`, onclick: () => choose(value) },
+      {
+        type: "button",
+        "aria-pressed": `${value === chosen}`,
+        "data-key": `${label} ${value}`,
+        onclick: () => choose(value),
+      },
       text,
     ),
   );

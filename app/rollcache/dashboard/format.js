@@ -10,10 +10,17 @@ const times = (options) => {
 };
 
 export const whole = numbers({ maximumFractionDigits: 0 });
-export const amount = (value) => (value == null ? NONE : Math.abs(value) < 100 ? precise(Math.round(value * 100) / 100) : whole(value));
+export const amount = (value) =>
+  value == null
+    ? NONE
+    : Math.abs(value) < 100
+      ? precise(Math.round(value * 100) / 100)
+      : whole(value);
 export const compact = (value) => (value == null ? NONE : short(value));
-export const percent = (share, digits = 0) => (Number.isFinite(share) ? `${(100 * share).toFixed(digits)}%` : NONE);
-export const count = (value, one, many = `${one}s`) => `${whole(value)} ${value === 1 ? one : many}`;
+export const percent = (share, digits = 0) =>
+  Number.isFinite(share) ? `${(100 * share).toFixed(digits)}%` : NONE;
+export const count = (value, one, many = `${one}s`) =>
+  `${whole(value)} ${value === 1 ? one : many}`;
 export const sum = (items, value) => items.reduce((total, item) => total + value(item), 0);
 
 /** Sizes have the operator's own unit, so they get a prefix alone. */
@@ -38,7 +45,12 @@ export const day = times({ day: "numeric", month: "short" });
 export const moment = (time) => `${day(time)}, ${clock(time)}`;
 
 export function duration(seconds) {
-  const units = [[86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"]];
+  const units = [
+    [86400, "day"],
+    [3600, "hour"],
+    [60, "minute"],
+    [1, "second"],
+  ];
   const [length, name] = units.find(([length]) => seconds % length === 0);
   return count(seconds / length, name);
 }

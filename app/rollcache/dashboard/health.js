@@ -6,13 +6,22 @@ import { percent } from "./format.js";
 // The worst first.
 export const STATES = {
   down: { label: "Down", sign: "×", meaning: "Silent twice in a row, so no route names it." },
-  silent: { label: "Silent", sign: "?", meaning: "It missed the last period, so its placement is frozen." },
-  behind: { label: "Behind plan", sign: "!", meaning: "It has confirmed neither of the last two periods' plans." },
+  silent: {
+    label: "Silent",
+    sign: "?",
+    meaning: "It missed the last period, so its placement is frozen.",
+  },
+  behind: {
+    label: "Behind plan",
+    sign: "!",
+    meaning: "It has confirmed neither of the last two periods' plans.",
+  },
   new: { label: "New", sign: "", meaning: "It has yet to report." },
   reported: { label: "Reported", sign: "", meaning: "It reported the last period." },
 };
 
-export const stateLabel = (state, text = STATES[state].label) => h("span", { class: `state ${state}` }, text);
+export const stateLabel = (state, text = STATES[state].label) =>
+  h("span", { class: `state ${state}` }, text);
 
 export function healthPill(status) {
   const [tone, text] = status.warnings.length
@@ -23,9 +32,14 @@ export function healthPill(status) {
   return h("span", { class: `state pill ${tone}` }, text);
 }
 
-export const fillOf = (station) => (station.planned_capacity ? station.used / station.planned_capacity : 0);
+export const fillOf = (station) =>
+  station.planned_capacity ? station.used / station.planned_capacity : 0;
 
 export function fillBar(station) {
-  const bar = h("span", { class: "meter" }, h("span", { style: { width: percent(Math.min(fillOf(station), 1)) } }));
+  const bar = h(
+    "span",
+    { class: "meter" },
+    h("span", { style: { width: percent(Math.min(fillOf(station), 1)) } }),
+  );
   return h("span", { class: "fill" }, bar, percent(fillOf(station)));
 }

@@ -5,7 +5,10 @@ import { card, choice, fill, h } from "./dom.js";
 import { compact, percent, sum } from "./format.js";
 
 const TIERS = { local: "Own station", reactive: "Reactive cache", peer: "Peers", origin: "Origin" };
-const SOURCES = [["modelled", "Modelled"], ["measured", "Measured"]];
+const SOURCES = [
+  ["modelled", "Modelled"],
+  ["measured", "Measured"],
+];
 
 export function historyPart() {
   const charts = ["Cost", "Who served the requests", "Churn", "Forecast and what came"].map(chart);
@@ -14,15 +17,26 @@ export function historyPart() {
   const element = h(
     "div",
     { class: "pair" },
-    card("Cost per period", "Penalties included. Static keeps each day's first plan all day.", cost.element),
+    card(
+      "Cost per period",
+      "Penalties included. Static keeps each day's first plan all day.",
+      cost.element,
+    ),
     card("Who served the requests", "Shares of each period's requests.", switcher, served.element),
     card("Churn", "Copies added and evicted for each period.", churn.element),
-    card("Forecast and what came", "Requests per period, as foretold one period before.", forecast.element),
+    card(
+      "Forecast and what came",
+      "Requests per period, as foretold one period before.",
+      forecast.element,
+    ),
   );
   let source = "modelled";
 
   function update(network, scores) {
-    const frame = { times: scores.map((score) => Date.parse(score.period_start)), step: network.period_seconds * 1000 };
+    const frame = {
+      times: scores.map((score) => Date.parse(score.period_start)),
+      step: network.period_seconds * 1000,
+    };
     const series = (mark, ...specs) => ({
       ...frame,
       axis: compact,
@@ -32,9 +46,20 @@ export function historyPart() {
         return { label, tone, mark: own, values, overall: sum(values, (value) => value ?? 0) };
       }),
     });
-    cost.update(series("line", ["cost", "rollcache", "local"], ["static_cost", "Static", "rival"], ["no_cache_cost", "No cache", "baseline"]));
-    churn.update(series("up", ["adds", "Added", "local"], ["evictions", "Evicted", "rival", "down"]));
-    forecast.update(series("line", ["requests", "Actual", "local"], ["forecast_requests", "Forecast", "guess"]));
+    cost.update(
+      series(
+        "line",
+        ["cost", "rollcache", "local"],
+        ["static_cost", "Static", "rival"],
+        ["no_cache_cost", "No cache", "baseline"],
+      ),
+    );
+    churn.update(
+      series("up", ["adds", "Added", "local"], ["evictions", "Evicted", "rival", "down"]),
+    );
+    forecast.update(
+      series("line", ["requests", "Actual", "local"], ["forecast_requests", "Forecast", "guess"]),
+    );
 
     const measured = scores.some((score) => score.measured);
     const choose = (chosen) => {
@@ -42,14 +67,21 @@ export function historyPart() {
       update(network, scores);
     };
     fill(switcher, measured && choice("Source of the shares", SOURCES, source, choose));
-    served.update({ ...frame, axis: percent, format: percent, series: shares(scores, measured && source === "measured") });
+    served.update({
+      ...frame,
+      axis: percent,
+      format: percent,
+      series: shares(scores, measured && source === "measured"),
+    });
   }
   return { element, update };
 }
 
 function shares(scores, measured) {
   const requests = (score, tier) => (measured ? score.measured?.[tier].requests : score[tier]) ?? 0;
-  const tiers = Object.keys(TIERS).filter((tier) => tier !== "reactive" || scores.some((score) => requests(score, tier)));
+  const tiers = Object.keys(TIERS).filter(
+    (tier) => tier !== "reactive" || scores.some((score) => requests(score, tier)),
+  );
   const all = (score) => sum(tiers, (tier) => requests(score, tier));
   return tiers.map((tier) => ({
     label: TIERS[tier],

@@ -29,7 +29,11 @@ export function toCells(points, columns, rows) {
     const taken = Math.round((members.length * near) / sides[axis]);
     members.sort((one, other) => points[one][axis] - points[other][axis] || one - other);
     split(members.slice(0, taken), corner, sides.with(axis, near));
-    split(members.slice(taken), corner.with(axis, corner[axis] + near), sides.with(axis, sides[axis] - near));
+    split(
+      members.slice(taken),
+      corner.with(axis, corner[axis] + near),
+      sides.with(axis, sides[axis] - near),
+    );
   })([...points.keys()], [0, 0], [columns, rows]);
   return cells;
 }
@@ -54,8 +58,12 @@ function farApart(neighbours) {
     pivots.push({ station, hops });
   }
   // Stations with no path between them lie a little further apart than any that have one.
-  const beyond = 1 + Math.max(...pivots.map(({ hops }) => Math.max(...hops.filter(Number.isFinite))));
-  return pivots.map(({ station, hops }) => ({ station, hops: hops.map((value) => Math.min(value, beyond)) }));
+  const beyond =
+    1 + Math.max(...pivots.map(({ hops }) => Math.max(...hops.filter(Number.isFinite))));
+  return pivots.map(({ station, hops }) => ({
+    station,
+    hops: hops.map((value) => Math.min(value, beyond)),
+  }));
 }
 
 const dot = (one, other) => one.reduce((total, value, at) => total + value * other[at], 0);
@@ -73,7 +81,8 @@ function project(distances) {
     let axis = rows.map((_, at) => Math.sin(seed * (at + 1)));
     for (let round = 0; round < 60; round++) {
       axis = products.map((row) => dot(row, axis));
-      for (const earlier of axes) axis = axis.map((value, at, whole) => value - dot(whole, earlier) * earlier[at]);
+      for (const earlier of axes)
+        axis = axis.map((value, at, whole) => value - dot(whole, earlier) * earlier[at]);
       const length = Math.hypot(...axis) || 1;
       axis = axis.map((value) => value / length);
     }
@@ -87,7 +96,12 @@ function relax(points, pivots) {
   const reach = Math.max(...points.flat().map(Math.abs)) || 1;
   const radius = Math.max(...pivots[0].hops) / 2;
   // The nudge parts stations that the projection put on one spot.
-  points.forEach((point, at) => point.forEach((value, axis) => (point[axis] = (value / reach) * radius + 0.02 * Math.sin(at * (2 + 3 * axis)))));
+  points.forEach((point, at) =>
+    point.forEach(
+      (value, axis) =>
+        (point[axis] = (value / reach) * radius + 0.02 * Math.sin(at * (2 + 3 * axis))),
+    ),
+  );
   for (let pace = 1; pace > 0.005; pace *= 0.97) {
     for (const { station, hops } of pivots) {
       hops.forEach((wanted, other) => {
@@ -106,10 +120,18 @@ function relax(points, pivots) {
 
 /** Turned so that a grid's links run level or plumb, and the longer side lies across. */
 function upright(points, links) {
-  const angles = links.map(([one, other]) => 4 * Math.atan2(points[one][1] - points[other][1], points[one][0] - points[other][0]));
-  const [sines, cosines] = [Math.sin, Math.cos].map((wave) => mean(angles.map((angle) => wave(angle))));
+  const angles = links.map(
+    ([one, other]) =>
+      4 * Math.atan2(points[one][1] - points[other][1], points[one][0] - points[other][0]),
+  );
+  const [sines, cosines] = [Math.sin, Math.cos].map((wave) =>
+    mean(angles.map((angle) => wave(angle))),
+  );
   const turn = Math.hypot(sines, cosines) > 0.5 ? Math.atan2(sines, cosines) / 4 : 0;
-  const turned = points.map(([x, y]) => [x * Math.cos(turn) + y * Math.sin(turn), y * Math.cos(turn) - x * Math.sin(turn)]);
+  const turned = points.map(([x, y]) => [
+    x * Math.cos(turn) + y * Math.sin(turn),
+    y * Math.cos(turn) - x * Math.sin(turn),
+  ]);
   const [across, down] = [0, 1].map((axis) => span(turned, axis).length);
   return across >= down ? turned : turned.map(([x, y]) => [y, x]);
 }

@@ -40,7 +40,14 @@ function explain(error) {
   } else {
     outage.hidden = true;
     const title = error.status === 404 ? "No such network" : "This page cannot be shown";
-    fill(main, h("div", { class: "narrow" }, card(title, null, failure(error), h("a", { href: "/" }, "See all networks"))));
+    fill(
+      main,
+      h(
+        "div",
+        { class: "narrow" },
+        card(title, null, failure(error), h("a", { href: "/" }, "See all networks")),
+      ),
+    );
   }
 }
 
@@ -48,16 +55,29 @@ function askForToken() {
   const refused = token.get() && failure({ message: "That token does not open the dashboard." });
   token.forget();
   asking = true;
-  const input = h("input", { type: "password", required: true, pattern: "[ -~]+", autocomplete: "off" });
+  const input = h("input", {
+    type: "password",
+    required: true,
+    pattern: "[ -~]+",
+    autocomplete: "off",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     token.set(input.value.trim());
     asking = false;
     refresh();
   };
-  const form = h("form", { class: "row", onsubmit }, h("label", {}, "Token", input), h("button", { class: "primary" }, "Open"));
+  const form = h(
+    "form",
+    { class: "row", onsubmit },
+    h("label", {}, "Token", input),
+    h("button", { class: "primary" }, "Open"),
+  );
   const hint = "A read-only token is enough. It is kept in this tab until you close it.";
-  fill(main, h("div", { class: "narrow" }, card("This controller needs a token", hint, form, refused)));
+  fill(
+    main,
+    h("div", { class: "narrow" }, card("This controller needs a token", hint, form, refused)),
+  );
   input.focus();
 }
 

@@ -26,23 +26,44 @@ export function networkPage(name) {
   const head = h("div", { class: "head" });
   const warnings = h("div", { class: "warnings", role: "status" });
   const summary = h("div", { class: "tiles" });
-  const planned = h("div", { class: "page" }, history.element, plan.element, whatIf.element, holdings.element);
-  const element = h("div", { class: "page" }, head, warnings, summary, stations.element, planned, why.element);
+  const planned = h(
+    "div",
+    { class: "page" },
+    history.element,
+    plan.element,
+    whatIf.element,
+    holdings.element,
+  );
+  const element = h(
+    "div",
+    { class: "page" },
+    head,
+    warnings,
+    summary,
+    stations.element,
+    planned,
+    why.element,
+  );
 
   let range = RANGES[1];
   let network, status, shown;
   let loaded = { plan: undefined, scores: [] };
 
   function showScores() {
-    const from = Date.parse(loaded.scores.at(-1)?.period_start) - range * network.period_seconds * 1000;
+    const from =
+      Date.parse(loaded.scores.at(-1)?.period_start) - range * network.period_seconds * 1000;
     const scores = loaded.scores.filter((score) => Date.parse(score.period_start) > from);
     const ranges = RANGES.map((periods) => [periods, duration(periods * network.period_seconds)]);
     const choose = (periods) => {
       range = periods;
       showScores();
     };
-    fill(head, heading(network, status), status.plan && choice("Time range", ranges, range, choose));
-    fill(summary, status.plan && tiles(status, scores));
+    fill(
+      head,
+      heading(network, status),
+      status.plan && choice("Time range", ranges, range, choose),
+    );
+    fill(summary, status.plan && tiles(network, status, scores));
     history.update(network, scores);
   }
 
@@ -56,7 +77,10 @@ export function networkPage(name) {
       const [page] = await Promise.all([scores, plan.update(status), holdings.update(status)]);
       loaded = { plan: status.plan.created_at, scores: page.scores.reverse() };
     }
-    fill(warnings, status.warnings.map((warning) => h("p", {}, warning)));
+    fill(
+      warnings,
+      status.warnings.map((warning) => h("p", {}, warning)),
+    );
     planned.hidden = !status.plan;
     showScores();
     stations.update(network, status);
@@ -71,7 +95,14 @@ function heading(network, status) {
   const facts = [
     count(status.stations.length, "station"),
     `periods of ${duration(network.period_seconds)}`,
-    plan ? `plan ${plan.version} is for ${moment(plan.period_start)} UTC` : "the first plan comes once the stations have reported a period",
+    plan
+      ? `plan ${plan.version} is for ${moment(plan.period_start)} UTC`
+      : "the first plan comes once the stations have reported a period",
   ];
-  return h("div", {}, h("div", { class: "title" }, h("h1", {}, id(status.id)), healthPill(status)), note(facts.join(" · ")));
+  return h(
+    "div",
+    {},
+    h("div", { class: "title" }, h("h1", {}, id(status.id)), healthPill(status)),
+    note(facts.join(" · ")),
+  );
 }

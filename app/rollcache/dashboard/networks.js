@@ -23,21 +23,37 @@ const statusOf = (network) =>
 
 function entry(status) {
   const { plan, scores } = status;
-  const link = h("a", { href: `/networks/${encodeURIComponent(status.id)}`, "data-key": status.id }, id(status.id));
-  const states = Object.keys(STATES).filter((state) => status.states[state]).reverse();
+  const link = h(
+    "a",
+    { href: `/networks/${encodeURIComponent(status.id)}`, "data-key": status.id },
+    id(status.id),
+  );
+  const states = Object.keys(STATES)
+    .filter((state) => status.states[state])
+    .reverse();
   const noCache = sum(scores, (score) => score.no_cache_cost);
   const facts = {
-    Stations: states.map((state) => stateLabel(state, `${whole(status.states[state])} ${STATES[state].label.toLowerCase()}`)),
+    Stations: states.map((state) =>
+      stateLabel(state, `${whole(status.states[state])} ${STATES[state].label.toLowerCase()}`),
+    ),
     "Newest plan": plan ? `${plan.version}, for ${moment(plan.period_start)} UTC` : "None yet",
     [`Cost of the last ${count(scores.length, "period")}`]:
-      noCache > 0 && `${against(sum(scores, (score) => score.cost), noCache).join(" ")} with no cache`,
+      noCache > 0 &&
+      `${against(
+        sum(scores, (score) => score.cost),
+        noCache,
+      ).join(" ")} with no cache`,
   };
   const shown = Object.entries(facts).filter(([, value]) => value);
   return h(
     "article",
     { class: "card network" },
     h("div", { class: "title" }, h("h2", {}, link), healthPill(status)),
-    h("dl", { class: "facts" }, shown.map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value)))),
+    h(
+      "dl",
+      { class: "facts" },
+      shown.map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value))),
+    ),
     status.warnings.length > 0 && note(status.warnings.join(" ")),
   );
 }
@@ -52,6 +68,10 @@ function firstSteps() {
     "No networks yet",
     "A network is your stations and the links between them. Make one like this, and it appears here.",
     h("pre", { tabindex: 0, "data-key": "command" }, command),
-    note("To look around with made-up data first, run ", h("code", {}, "rollcache demo --dashboard"), "."),
+    note(
+      "To look around with made-up data first, run ",
+      h("code", {}, "rollcache demo --dashboard"),
+      ".",
+    ),
   );
 }

@@ -14,21 +14,50 @@ const POLICIES = {
 const PERIODS = [24, 48, 168];
 
 export function whatIfPart(call) {
-  const number = (limits) => h("input", { type: "number", required: true, min: 0, step: "any", inputmode: "decimal", ...limits });
+  const number = (limits) =>
+    h("input", {
+      type: "number",
+      required: true,
+      min: 0,
+      step: "any",
+      inputmode: "decimal",
+      ...limits,
+    });
   const capacity = number({ value: 100, max: 100_000 });
   const [add, evict] = [number(), number()];
-  const policy = h("select", {}, Object.entries(POLICIES).map(([value, label]) => h("option", { value }, label)));
-  const periods = h("select", {}, PERIODS.map((value) => h("option", { value, selected: value === PERIODS[1] })));
+  const policy = h(
+    "select",
+    {},
+    Object.entries(POLICIES).map(([value, label]) => h("option", { value }, label)),
+  );
+  const periods = h(
+    "select",
+    {},
+    PERIODS.map((value) => h("option", { value, selected: value === PERIODS[1] })),
+  );
   const button = h("button", { class: "primary" }, "Try it");
   const result = h("div", { class: "stack", "aria-live": "polite" });
-  const fields = { "Capacity, % of now": capacity, "Penalty to add": add, "Penalty to evict": evict, Policy: policy, History: periods };
+  const fields = {
+    "Capacity, % of now": capacity,
+    "Penalty to add": add,
+    "Penalty to evict": evict,
+    Policy: policy,
+    History: periods,
+  };
   let edited = false;
 
   async function onsubmit(event) {
     event.preventDefault();
     if (button.ariaDisabled === "true") return;
     button.ariaDisabled = "true";
-    fill(result, h("p", { class: "note working" }, "Replaying the stored reports. This can take up to a minute."));
+    fill(
+      result,
+      h(
+        "p",
+        { class: "note working" },
+        "Replaying the stored reports. This can take up to a minute.",
+      ),
+    );
     const asked = {
       capacity_factor: capacity.valueAsNumber / 100,
       update_penalty: { add: add.valueAsNumber, evict: evict.valueAsNumber },
@@ -40,34 +69,58 @@ export function whatIfPart(call) {
   }
 
   function update(network) {
-    for (const option of periods.options) option.text = duration(option.value * network.period_seconds);
+    for (const option of periods.options)
+      option.text = duration(option.value * network.period_seconds);
     if (edited) return;
-    [add.value, evict.value, policy.value] = [network.update_penalty.add, network.update_penalty.evict, network.policy.name];
+    [add.value, evict.value, policy.value] = [
+      network.update_penalty.add,
+      network.update_penalty.evict,
+      network.policy.name,
+    ];
   }
 
-  const labels = Object.entries(fields).map(([text, input]) => h("label", {}, h("span", {}, text), input));
-  const form = h("form", { class: "row fields", onsubmit, oninput: () => (edited = true) }, labels, button);
-  return { element: card("What if?", "Try other settings on the stored history. Nothing is changed.", form, result), update };
+  const labels = Object.entries(fields).map(([text, input]) =>
+    h("label", {}, h("span", {}, text), input),
+  );
+  const form = h(
+    "form",
+    { class: "row fields", onsubmit, oninput: () => (edited = true) },
+    labels,
+    button,
+  );
+  return {
+    element: card(
+      "What if?",
+      "Try other settings on the stored history. Nothing is changed.",
+      form,
+      result,
+    ),
+    update,
+  };
 }
 
 function compare({ present, trial, ...replay }) {
-  const cells = (name, outcome) => [
-    name,
-    h("b", {}, amount(outcome.cost)),
-    amount(outcome.penalties),
-    percent(1 - outcome.origin / replay.requests),
-    whole(outcome.adds),
-  ];
-  const delivery = (outcome) => outcome.cost - outcome.penalties;
-  const headings = ["Settings", "Cost#", "Of it, penalties#", "Kept from origin#", "Adds#"];
-  return [
-    h("p", { class: "verdict" }, `These settings would cost ${against(trial.cost, present.cost).join(" ")} the present ones.`),
-    // Lower penalties always look cheaper, so delivery is given by itself too.
-    note(`Delivery alone, without penalties, would cost ${against(delivery(trial), delivery(present)).join(" ")} now.`),
-    h("div", { class: "reasons" }, table(headings, [cells("Present", present), cells("Trial", trial)])),
+  // Lower penalties always look cheaper, so delivery is given by itself too.
+  const figures = {
+    Cost: (outcome) => h("b", {}, amount(outcome.cost)),
+    Delivery: (outcome) => amount(outcome.cost - outcome.penalties),
+    Penalties: (outcome) => amount(outcome.penalties),
+    "Kept from the origin": (outcome) => percent(1 - outcome.origin / replay.requests),
+    Adds: (outcome) => whole(outcome.adds),
+  };
+  const rows = Object.entries(figures).map(([name, of]) => [name, of(present), of(trial)]);
+  const change = against(trial.cost, present.cost).join(" ");
+  const verdict = [
+    h("p", { class: "verdict" }, `These settings would cost ${change} the present ones.`),
     note(
       `${count(replay.periods, "period")} from ${moment(replay.first_period_start)} UTC, with ${whole(replay.requests)} requests. `,
       `With no cache they cost ${amount(replay.no_cache_cost)}. Both replays start from empty stations.`,
     ),
   ];
+  return h(
+    "div",
+    { class: "pair outcome" },
+    h("div", { class: "stack" }, verdict),
+    table(["Figure", "Present#", "Trial#"], rows),
+  );
 }

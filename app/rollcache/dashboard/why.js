@@ -7,11 +7,20 @@ import { amount, count, size, whole } from "./format.js";
 const STATIONS_SHOWN = 30;
 
 export const chip = (content, open, scope = "") =>
-  h("button", { class: "chip", title: content, "data-key": `${scope}/${content}`, onclick: () => open(content) }, id(content));
+  h(
+    "button",
+    {
+      class: "chip",
+      title: content,
+      "data-key": `${scope}/${content}`,
+      onclick: () => open(content),
+    },
+    id(content),
+  );
 
 /** One stop for the Tab key, however many there are. Arrow keys move among them. */
 export function chips(contents, limit, open, scope) {
-  if (!contents.length) return note("Nothing.");
+  if (!contents.length) return note("Nothing is planned here.");
   const buttons = contents.slice(0, limit).map((content) => chip(content, open, scope));
   buttons.slice(1).forEach((button) => (button.tabIndex = -1));
   const onkeydown = (event) => {
@@ -21,7 +30,12 @@ export function chips(contents, limit, open, scope) {
     buttons[buttons.indexOf(event.target) + step]?.focus();
   };
   const rest = contents.length > limit && note(`and ${whole(contents.length - limit)} more`);
-  return h("div", { class: "chips", role: "toolbar", "aria-label": "Contents", onkeydown }, buttons, rest);
+  return h(
+    "div",
+    { class: "chips", role: "toolbar", "aria-label": "Contents", onkeydown },
+    buttons,
+    rest,
+  );
 }
 
 export function whyPart(call) {
@@ -30,7 +44,11 @@ export function whyPart(call) {
   const close = h("button", { onclick: () => element.close() }, "Close");
   const head = h("header", {}, h("div", {}, note("Why is this here, or not?"), title), close);
   const onclick = (event) => event.target === element && element.close();
-  const element = h("dialog", { "aria-labelledby": "why", onclick }, h("div", { class: "stack" }, head, body));
+  const element = h(
+    "dialog",
+    { "aria-labelledby": "why", onclick },
+    h("div", { class: "stack" }, head, body),
+  );
 
   const explanationOf = latestOnly(async (content, station) => {
     const answer = await call("/explanation", { content, limit: STATIONS_SHOWN });
@@ -46,19 +64,27 @@ export function whyPart(call) {
     fill(title, id(content));
     fill(body, note("Working it out…"));
     element.showModal();
-    explanationOf(content, station).then((answer) => fill(body, explain(answer)), (error) => fill(body, failure(error)));
+    explanationOf(content, station).then(
+      (answer) => fill(body, explain(answer)),
+      (error) => fill(body, failure(error)),
+    );
   }
   return { element, open };
 }
 
 function explain(answer) {
   if (answer.size === null) {
-    const cause = answer.banned ? "It is banned." : "No station has lately reported a request for it. Ids are case-sensitive.";
+    const cause = answer.banned
+      ? "It is banned."
+      : "No station has lately reported a request for it. Ids are case-sensitive.";
     return h("p", {}, `Plan ${answer.version} places it nowhere. ${cause}`);
   }
   const where = answer.copies ? `at ${count(answer.copies, "station")}` : "nowhere";
   const rows = answer.stations.map((one) => [
-    [h("span", { class: `state ${one.held ? "reported" : "new"}` }, id(one.station)), note(`${one.held ? "Here" : one.held_before ? "Evicted" : "Not here"}. ${one.reason}`)],
+    [
+      h("span", { class: `state ${one.held ? "reported" : "new"}` }, id(one.station)),
+      note(`${one.held ? "Here" : one.held_before ? "Evicted" : "Not here"}. ${one.reason}`),
+    ],
     amount(one.forecast),
     amount(one.saving),
     [amount(one.penalty), note(one.held_before ? "to evict" : "to add")],
@@ -70,9 +96,25 @@ function explain(answer) {
     Room: "What it would cost to give up other contents for it.",
   };
   return [
-    h("p", {}, `Plan ${answer.version} places it ${where}. It weighs ${amount(answer.forecast)} requests for it over its horizon, at a size of ${size(answer.size)}.`),
-    h("div", { class: "reasons" }, table(["Station", "Forecast#", "Saving#", "Penalty#", "Room#"], rows)),
-    rows.length >= STATIONS_SHOWN && note("Stations that hold it come first, then those with the most demand. Others are left out."),
-    h("div", {}, note("A copy is worth adding if its saving is more than the penalty and the room together."), Object.entries(terms).map(([term, meaning]) => note(h("b", {}, `${term}. `), meaning))),
+    h(
+      "p",
+      {},
+      `Plan ${answer.version} places it ${where}. It weighs ${amount(answer.forecast)} requests for it over its horizon, at a size of ${size(answer.size)}.`,
+    ),
+    h(
+      "div",
+      { class: "reasons" },
+      table(["Station", "Forecast#", "Saving#", "Penalty#", "Room#"], rows),
+    ),
+    rows.length >= STATIONS_SHOWN &&
+      note(
+        "Stations that hold it come first, then those with the most demand. Others are left out.",
+      ),
+    h(
+      "div",
+      {},
+      note("A copy is worth adding if its saving is more than the penalty and the room together."),
+      Object.entries(terms).map(([term, meaning]) => note(h("b", {}, `${term}. `), meaning)),
+    ),
   ];
 }
