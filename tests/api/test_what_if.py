@@ -8,6 +8,9 @@ from rollcache.replay.schemes import SCHEMES, Run
 from tests.api.calls import USUAL, assert_problem, body_of, hour
 from tests.api.played import play_workload, small_workload
 
+# Starting the job's process takes seconds, and is the same on either database.
+once = pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
+
 
 def test_both_costs_are_a_replays_and_nothing_changes(network):
     workload = small_workload(cost_unit="byte")
@@ -33,6 +36,7 @@ def test_both_costs_are_a_replays_and_nothing_changes(network):
     assert [network.get(path).text for path in ("", "/plans", "/scores", "/status")] == before
 
 
+@once
 def test_it_goes_back_no_further_than_asked_and_a_third_job_must_wait(network):
     for period in range(3):
         network.play(period, **USUAL)
@@ -54,6 +58,7 @@ def test_a_job_is_stopped_at_its_limit_and_frees_its_place(network):
         assert_problem(stopped, 409, "what_if_too_large", "stopped after 0.01 s")
 
 
+@once
 def test_reports_beyond_the_limit_are_refused(network):
     network.play(0, **USUAL)
     # A replacement is late, so that nothing has to plan it.
@@ -61,6 +66,7 @@ def test_reports_beyond_the_limit_are_refused(network):
     assert_problem(network.post("/what-if", {}), 409, "what_if_too_large", "32 MiB")
 
 
+@once
 def test_what_cannot_be_tried_is_named(network):
     assert_problem(network.post("/what-if", {}), 404, "plan_not_found")
     network.play(0, north={}, south={})

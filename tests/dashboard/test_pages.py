@@ -202,9 +202,9 @@ def test_dark_mode_is_dark_and_quiet_text_is_legible_in_both(visit):
         assert (max(ground, text) + 0.05) / (min(ground, text) + 0.05) >= 4.5  # WCAG AA
 
 
-def test_a_guarded_controller_opens_to_a_token(visit, tmp_path):
-    admin = reader = "an-admin-token-for-tests"
-    with serving(cwd=tmp_path, ROLLCACHE_ADMIN_TOKEN=admin) as server:
+def test_a_guarded_controller_opens_to_a_read_only_token(visit, tmp_path):
+    admin, reader = "an-admin-token-for-tests", "a-read-token-for-tests"
+    with serving(cwd=tmp_path, ROLLCACHE_ADMIN_TOKEN=admin, ROLLCACHE_READ_TOKEN=reader) as server:
         page, urls = visit("/", server.url), []
         page.on("request", lambda sent: urls.append(sent.url))
         for token, answer in {"wrong": "does not open", reader: "No networks yet"}.items():

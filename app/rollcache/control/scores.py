@@ -104,7 +104,7 @@ def score_period(
         requests=bill.requests,
         cost=bill.delivery(placement) + penalties,
         penalties=penalties,
-        no_cache_cost=bill.delivery(bill.placement({})),
+        no_cache_cost=bill.no_cache_cost,
         static_cost=bill.delivery(bill.placement(static.end)) + bill.change(static)[2],
         local=local,
         peer=max(bill.requests - local - origin, 0),
@@ -143,7 +143,7 @@ class _Bill:
         counts = scale_rows(self._history.forecaster.forecast(self._now), rows)
         nothing = self.placement({})
         self._stage = replace(made.stage, weights=counts, held=nothing, add_penalty=0.0)
-        self.requests = float(counts.sum())
+        self.requests, self.no_cache_cost = float(counts.sum()), self._stage.empty_cost
 
     def placement(self, holdings: Holdings) -> Placement:
         """Without the contents that the history has dropped, for which nobody asked."""
