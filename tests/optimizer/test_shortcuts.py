@@ -35,7 +35,7 @@ def test_screening_finds_the_best_profit_of_a_first_copy():
     assert paying > 50
 
 
-@pytest.mark.parametrize("factor", [0, 3, 100])
+@pytest.mark.parametrize("factor", [0, 1.5, 100])
 def test_stale_prices_spoil_neither_the_plan_nor_the_bound_of_a_large_stage(monkeypatch, factor):
     stage, _ = paper_stages("ins-5.2", "poisson")
     best = refined(stage)

@@ -5,6 +5,7 @@ between like stations. That slope grows from sweep to sweep, and presses the exc
 """
 
 import time
+from collections import deque
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _SLOPES = np.concatenate((np.geomspace(0.03, 1, 28), np.geomspace(1.4, 6, 4)))
 _HURRIED_SLOPES = np.delete(_SLOPES, slice(1, 13))
 _DARING_EVERY = 4  # sweeps
 _HASTE, _MOST_HASTE = 1.5, 10.0  # a price moves faster while the excess keeps its sign
+_RECENT = 4  # sweeps
 _BLOCKS = 32  # lanes learn of each other's moves this many times in a sweep
 
 
@@ -33,10 +35,16 @@ class Auction:
         self._choices = choices_of(start.stage, placement)
         self._scratch = [Moves.of(start.stage.shape[0]) for _ in range(lanes.count)]
         self._work = np.diff(start.stage.costs.demand_starts) + 1
+        self._recent = deque([self.prices.copy()], maxlen=_RECENT)
 
     @property
     def prices(self) -> Floats:
         return self._market.prices
+
+    @property
+    def low_prices(self) -> Floats:
+        """The lowest of the last sweeps', as the steep last steps can overshoot."""
+        return np.asarray(np.min(self._recent, axis=0))
 
     @property
     def placement(self) -> Placement:
@@ -75,6 +83,7 @@ class Auction:
             haste = np.where(excess * signs > 0, np.minimum(haste * _HASTE, _MOST_HASTE), 1)
             signs = np.sign(excess)
             prices[:] = np.maximum(prices + haste * slopes * excess, 0)
+            self._recent.append(prices.copy())
             settled = bool((prices.sum(axis=0) == past_prices[sweep]).all())
             if (settled and daring) or self._misfit(limits) < misfit:
                 break

@@ -62,7 +62,9 @@ def refined(
         if start.allows(found) and (found_cost := objective(stage, found)) < cost:
             placement, cost = found, found_cost
         seconds = time.perf_counter() - began
-        bound = lower_bound(start, placement, cost, prices, lanes, deadline) if certify else None
+        # A large stage's bound takes the prices as floors, and one that is too high weakens it.
+        guide = auction.low_prices if large else prices
+        bound = lower_bound(start, placement, cost, guide, lanes, deadline) if certify else None
     return Solution(placement, cost, seconds, bound, timed_out, prices[SPACE])
 
 
