@@ -1,6 +1,7 @@
 """The stage problem in plain dense numpy, which the compiled kernels are checked against."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -32,7 +33,10 @@ class DenseStage:
     def sparse(self):
         fields = dict(vars(self))
         links, origin_cost = fields.pop("links"), fields.pop("origin_cost")
-        return Stage.of(Topology.from_links(len(self.weights), links, origin_cost), **fields)
+        return Stage.of(_topology(len(self.weights), tuple(links), origin_cost), **fields)
+
+
+_topology = cache(Topology.from_links)
 
 
 def random_stage(seed, *, stations=5, contents=8, largest=4, feasible=True):
@@ -80,8 +84,13 @@ def with_rules(stage, seed):
 
 def distances(stage):
     """Floyd and Warshall's shortest paths."""
-    between = np.where(np.eye(len(stage.weights)), 0, np.inf)
-    for one, other, cost in stage.links:
+    return _distances(len(stage.weights), tuple(stage.links))
+
+
+@cache
+def _distances(stations, links):
+    between = np.where(np.eye(stations), 0, np.inf)
+    for one, other, cost in links:
         between[one, other] = between[other, one] = min(cost, between[one, other])
     for via in range(len(between)):
         between = np.minimum(between, between[:, [via]] + between[[via], :])
@@ -109,6 +118,7 @@ def is_feasible(stage, placement):
     return fits and pins_met and not placement[:, stage.banned].any()
 
 
+@cache
 def subsets(count):
     return np.array(list(product([False, True], repeat=count)), bool)
 

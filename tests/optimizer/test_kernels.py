@@ -1,6 +1,7 @@
 """The kernels of `refined` and its bound, each against plain numpy or an LP."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,6 +21,8 @@ from rollcache_optimizer.solvers.moves import Market, Moves, list_moves, mark
 from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.solvers.repair import repair
 from tests.optimizer import reference
+
+paper_stages = cache(stages.paper_stages)
 
 
 def moved(placement, content, leaving=-1, entering=-1):
@@ -138,7 +141,7 @@ def test_the_relaxation_is_one_linear_knapsack_per_station():
 
 @pytest.mark.parametrize("demand", ["even", "poisson"])
 def test_the_plan_and_the_bound_come_close_to_the_linear_program(demand):
-    for stage in stages.paper_stages("ins-3.3", demand):
+    for stage in paper_stages("ins-3.3", demand):
         solution, (value, _) = refined(stage), linear_program.solve(stage, 60)
         assert 0.999 * value < solution.lower_bound <= value * (1 + 1e-9)
         assert solution.objective < 1.005 * value
@@ -146,7 +149,7 @@ def test_the_plan_and_the_bound_come_close_to_the_linear_program(demand):
 
 def test_a_stage_split_into_lanes_has_one_answer_whatever_the_threads(monkeypatch):
     monkeypatch.setattr(lanes, "_WORK_FOR_LANES", 0)
-    stage, _ = stages.paper_stages("ins-4.2", "poisson")
+    stage, _ = paper_stages("ins-4.2", "poisson")
     one, *others = (refined(stage, threads=threads) for threads in (1, 2, 4))
     for other in others:
         assert (other.placement != one.placement).nnz == 0
@@ -166,7 +169,7 @@ def test_the_shortcuts_for_large_stages_keep_the_rules_and_the_bound(monkeypatch
 
 
 def test_the_last_prices_start_the_auction_closer_to_full():
-    stage, _ = stages.paper_stages("ins-4.2", "poisson")
+    stage, _ = paper_stages("ins-4.2", "poisson")
 
     def misfit_after_one_sweep(prices):
         auction = Auction(repair(stage), greedy(stage).placement, prices, lanes.Lanes(1, None))

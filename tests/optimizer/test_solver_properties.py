@@ -1,5 +1,7 @@
 """What holds for every stage, on seeded random ones."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -8,11 +10,15 @@ from rollcache_optimizer.solvers.room import cheapest_room
 from tests.optimizer import reference
 
 
-def solved(count, **shape):
-    for seed in range(count):
-        stage = reference.random_stage(seed, **shape)
-        solution = greedy(stage.sparse())
-        yield seed, stage, solution.placement.toarray(), solution.objective
+@cache
+def solved_one(seed, feasible, **shape):
+    stage = reference.random_stage(seed, feasible=feasible, **shape)
+    solution = greedy(stage.sparse())
+    return seed, stage, solution.placement.toarray(), solution.objective
+
+
+def solved(count, feasible=True, **shape):
+    return (solved_one(seed, feasible, **shape) for seed in range(count))
 
 
 @pytest.mark.parametrize("feasible", [True, False], ids=["feasible start", "any start"])
@@ -32,7 +38,7 @@ def test_greedy_never_raises_the_objective_of_a_feasible_placement():
 
 
 def test_a_frozen_station_only_makes_the_evictions_that_it_must():
-    for seed, stage, placement, _ in solved(300, feasible=False):
+    for seed, stage, placement, _ in solved(300, contents=30, feasible=False):
         for station in np.flatnonzero(stage.frozen):
             before, after = stage.held[station], placement[station]
             free = stage.capacities[station] - after @ stage.sizes
