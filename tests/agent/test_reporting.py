@@ -16,6 +16,7 @@ from rollcache.agent.journal import Journal
 from rollcache.agent.reporter import Reporter
 from rollcache.agent.store import Store
 from rollcache.client import Client
+from rollcache.documents.stations import Report
 from rollcache.problems import ControllerError
 from rollcache.testbed.processes import free_ports
 from tests.agent.bed import HOUR, START, append, get, line
@@ -227,6 +228,7 @@ def test_a_report_has_the_tiers_that_nginx_logged_and_no_private_demand(bed, ori
     now = north.access_log.read_text()
     north.access_log.write_text(re.sub('"time":"[^"]+"', '"time":"2020-03-01T10:00:00Z"', now))
 
+    bed.client.report(bed.name, "south", Report(period_start=START + HOUR, counts={}))
     bed.once(north)
     report = bed.reported(north, START + HOUR)
     assert report.counts == {"/own": 2.25, "/theirs": 1, "/other": 1}
