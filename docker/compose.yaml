@@ -1,6 +1,9 @@
 # PostgreSQL, the API and a worker. docs/operations.md says which secrets to set.
 name: rollcache
 
+include:
+  - testbed.yaml
+
 x-rollcache: &rollcache
   build:
     context: ..

@@ -71,6 +71,11 @@ def test_compressed_standard_input_is_read():
     assert done.stdout.decode() == HEADER + row(1, "/a")
 
 
+def test_a_url_cannot_become_a_formula_where_semicolons_part_the_cells(counts):
+    trace = counts({"log": line(1, "/a;=1+1") + line(2, "/a;b=1")})[1]
+    assert trace == HEADER + row(1, "/a%3B%3D1+1") + row(2, "/a;b=1")
+
+
 def test_a_log_that_is_named_twice_counts_once(counts):
     assert counts({"log": line(1, "/a")}, "./log")[1] == HEADER + row(1, "/a")
 

@@ -76,13 +76,14 @@ def _check_used(tally: Tally) -> None:
 
 def _write(tally: Tally, station: str) -> None:
     from rollcache.documents.fields import spelled
+    from rollcache.files.escapes import defused
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(("time", "station", "content", "requests", "size"))
     writer.writerows(
-        (spelled(time), station, content, f"{count:.9g}", tally.sizes.of(content))
+        (spelled(time), station, defused(content), f"{count:.9g}", tally.sizes.of(content))
         for time, content, count in tally.rows()
     )
     sys.stdout.flush()

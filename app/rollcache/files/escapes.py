@@ -18,5 +18,10 @@ def escaped_row(station: str, content: str) -> tuple[str, str, int | None]:
     return station, content, None
 
 
+def defused(url: str) -> str:
+    """For a trace without that column: the URL in another spelling, if it holds a formula."""
+    return _AT_RISK.sub(lambda found: _escaped(found[0]), url)
+
+
 def _escaped(text: str) -> str:
     return _ENCODED.sub(lambda mark: "%" + mark[0].encode().hex("%").upper(), text)
