@@ -14,6 +14,12 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.network }} has missed two plans. Check its stations and the workers."
+      - alert: RollcachePlanningWaits
+        expr: max by (network) (rollcache_planning_wait_seconds / rollcache_period_seconds) > 0.5
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.network }} is waiting for its plan. Is a worker running?"
       - alert: RollcachePlanningFails
         expr: max by (network) (rollcache_planning_failed) == 1
         labels: {severity: page}

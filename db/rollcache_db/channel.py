@@ -19,7 +19,7 @@ class Channel:
         self._database, self._name = database, name
 
     def send(self, message: str = "") -> None:
-        """It may be lost with the database, but then listeners have lost their connection too."""
+        """It may be lost, so it only hastens what a listener would do in time anyway."""
         with suppress(UnavailableError), self._database.write() as connection:
             connection.execute(select(func.pg_notify(self._name, message)))
 

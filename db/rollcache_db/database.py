@@ -1,5 +1,6 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -32,6 +33,12 @@ _POSTGRESQL_SESSION = f"""
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'
 """
+# A writer locks its network's row first, and then sees all that came before it. One that freezes
+# must not keep that lock.
+_POSTGRESQL_WRITE = f"""
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '{2 * _PATIENCE_SECONDS}s'
+"""
 
 
 class UnavailableError(Exception):
@@ -54,9 +61,8 @@ class Database:
         self._writer: AbstractContextManager[object]
         if self.is_postgresql:
             event.listen(self._engine, "connect", _configure_postgresql)
-            # A writer locks its network's row first, and then sees all that came before it.
             self._begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            self._begin_write, self._writer = "BEGIN ISOLATION LEVEL READ COMMITTED", nullcontext()
+            self._begin_write, self._writer = _POSTGRESQL_WRITE, nullcontext()
         else:
             event.listen(self._engine, "connect", _configure_sqlite)
             self._begin_read = "BEGIN"
@@ -129,12 +135,14 @@ class Database:
 
 
 def _parsed(url: str) -> URL:
+    if "://" not in url and ("=" in url or re.match(r"(postgres\w*|sqlite):", url)):
+        raise UnavailableError("its URL must be like sqlite:///PATH or postgresql://HOST/NAME")
     try:
         parsed = make_url(url if "://" in url else f"sqlite:///{url}")
     except (exc.ArgumentError, ValueError) as error:
         raise UnavailableError("its URL cannot be read") from error
     if parsed.get_backend_name() in ("postgres", "postgresql"):
-        if "@" in (parsed.host or ""):  # An error about this host would show half the password.
+        if url.partition("?")[0].count("@") > 1:  # An error could show half of it as the host.
             raise UnavailableError("write each @ in its password as %40, or set PGPASSWORD")
         return parsed.set(
             drivername="postgresql+psycopg", query={**_POSTGRESQL_DEFAULTS, **parsed.query}

@@ -18,6 +18,7 @@ class PeriodRow(NamedTuple):
     down: list[str]
     version: int
     error: str | None
+    attempts: int  # at planning it
 
 
 _ROWS = select(*(periods.c[name] for name in PeriodRow._fields)).where(
@@ -76,6 +77,16 @@ def mark_planned(connection: Connection, network: int, period: int, version: int
 
 def mark_failed(connection: Connection, network: int, period: int, error: str) -> None:
     connection.execute(_change(network, period, "closed").values(status="failed", error=error))
+
+
+def note_error(connection: Connection, network: int, period: int, error: str) -> None:
+    """Of a period that has its plan."""
+    connection.execute(_change(network, period, "planned").values(error=error))
+
+
+def count_attempt(connection: Connection, network: int, period: int, step: int = 1) -> None:
+    change = _change(network, period, "closed").values(attempts=periods.c.attempts + step)
+    connection.execute(change)
 
 
 def _change(network: int, period: int, status: str) -> Update:

@@ -145,6 +145,7 @@ periods = Table(
     Column("down", JSON),
     Column("version", Integer),
     Column("error", Text),
+    Column("attempts", Integer, nullable=False, server_default="0"),
     Index("periods_by_status", "network_id", "status", "period"),
 )
 

@@ -143,10 +143,12 @@ def test_no_token_reaches_the_database_or_the_log_even_from_the_wrong_place(guar
     admin.get("", access_token=TOKEN)
     admin.delete(f"/stations/north/tokens/{token}")
     guarded.get(f"/{READER}")
+    admin.http.get(f"/v1/networks/{TOKEN}/stations/{token}")
     guarded.get(f"{admin.path}/stations/north/actions", headers=bearing(token))
     eventually(lambda: f'"network": "{admin.name}", "station": "north"' in files[1].read_text())
     last = eventually(lambda: re.findall(f".*get_actions.*{admin.name}.*", files[1].read_text()))
     assert json.loads(last[0]).items() >= {"level": "info", "status": 200, "method": "GET"}.items()
+    assert json.loads(last[0])["token_id"] == token.split("_")[1]
 
     database = Database(files[0])
     with database.read() as connection:

@@ -63,6 +63,14 @@ def test_an_import_replaces_no_report_and_invents_no_period(new_network, command
     assert new.stored_report("north", 1).status_code == 404
 
 
+def test_a_station_that_left_is_named_and_an_open_period_stays_open(new_network, command, exported):
+    old, new = new_network(stations=stations(north=1, south=1, west=1)), new_network()
+    old.play(0, **USUAL, west={"/c": 1})
+    old.put(stations=stations(north=1, south=1)).report("north", 1, {"/a": 1})
+    assert "lacks: 'west'" in command("import", new, "--trace", exported(old)).stderr
+    assert body_of(new.report("north", 1, {"/a": 1}), 202)["waiting_for"] == ["south"]
+
+
 def test_a_trace_that_would_not_be_kept_is_refused_whole(new_network, command, exported):
     old, new = new_network(), new_network(retention_days=1)
     old.play(0, **USUAL)

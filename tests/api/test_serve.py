@@ -51,6 +51,7 @@ def test_a_file_that_is_no_database_is_left_as_it_is(tmp_path):
         ([], {"ROLLCACHE_READ_TOKEN": "secret"}, "ROLLCACHE_ADMIN_TOKEN"),
         ([], {"ROLLCACHE_ADMIN_TOKEN": "secret\u00e9"}, "admin_token"),
         (["--database", "postgresql://me:a@secret@127.0.0.1/db"], {}, "%40"),
+        (["--database", "host=db password=secret"], {}, "postgresql://HOST/NAME"),
     ],
 )
 def test_settings_that_cannot_work_are_named_without_their_secrets(

@@ -11,6 +11,7 @@ import httpx2
 
 from tests.api.calls import USUAL, WAIT, Network, hour
 from tests.api.test_announcements import AHEAD, announce, placed, predictions, premiere
+from tests.api.test_serve import refusal
 from tests.production import story
 from tests.server import eventually, serving
 
@@ -70,6 +71,7 @@ def test_a_planner_that_dies_is_replaced_and_none_outlives_its_server(tmp_path):
             return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
 
     with serving(cwd=tmp_path) as server:
+        assert "another server" in refusal(tmp_path)
         (first,) = planner_of(server)
         os.kill(first, signal.SIGKILL)
         eventually(lambda: server.http.get("/readyz").status_code == 503)

@@ -9,7 +9,7 @@ from uuid import uuid4
 
 import pytest
 
-from tests.api.calls import USUAL, WAIT, Network, assert_problem, hour
+from tests.api.calls import WAIT, Network, assert_problem, hour
 from tests.server import PATIENCE, eventually, serving
 
 FLAGS = ("--max-contents", "5000", "--max-requests", "8", "--body-memory-mib", "64")
@@ -44,32 +44,34 @@ def test_too_many_distinct_contents_in_a_day_are_refused_and_known_ones_never(ne
     refusal = network.post("/stations/north/acks", {"version": 1, "sizes": named(4000, 6000)})
     assert_problem(refusal, 409, "too_many_contents")
     assert network.stored_report("north", 1).status_code == 404
+    late = {"period_start": hour(-48), "counts": {}, "sizes": named(4000, 6000)}
+    assert_problem(network.post(path, late), 409, "too_many_contents")
     network.report("north", 1, named(0, 4000))
     network.report("north", 24, named(4000, 8000))
     Network(network.http, uuid4().hex).put().report("north", 0, named(4000, 8000))
 
 
-def poll(server, network):
-    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=WAIT / 2)
-    connection.request("GET", f"{network.path}/stations/north/actions?wait={WAIT}")
-    return closing(connection)
+def uploading(server, network, sent):
+    """A request that stays in the server until its socket is closed."""
+    slow = socket.create_connection(("127.0.0.1", server.http.base_url.port))
+    head = f"PUT {network.path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {2**26}\r\n\r\n"
+    slow.sendall(head.encode() + bytes(sent))
+    return slow
 
 
 def test_too_many_requests_at_once_get_503_while_the_probes_still_answer(tight, network):
-    network.report("north", 0, USUAL["north"])
     with ExitStack() as stack:
-        network.put(report_grace_seconds=3)  # Its deadline then ends the polls.
-        polls = [stack.enter_context(poll(tight, network)) for _ in range(9)]
-        statuses = sorted(one.getresponse().status for one in polls)
-    assert statuses == [200] * 8 + [503]
-    assert network.get().status_code == 200
+        while (response := network.get()).is_success:
+            stack.enter_context(uploading(tight, network, 0))
+        assert_overloaded(response)
+        for probe in ("/healthz", "/readyz", "/metrics"):
+            assert tight.http.get(probe).status_code == 200
+    eventually(lambda: network.get().is_success)
 
 
 def test_bodies_past_the_memory_for_them_get_503_until_others_are_through(tight, network):
     body = {"period_start": hour(0), "counts": {}, "inventory": ["/a"] * 300_000}
-    with socket.create_connection(("127.0.0.1", tight.http.base_url.port)) as slow:
-        head = f"PUT {network.path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {2**26}\r\n\r\n"
-        slow.sendall(head.encode() + bytes(2**26 - 2**20))
+    with uploading(tight, network, 2**26 - 2**20):
 
         def refused():
             response = network.post("/stations/north/reports", body)

@@ -61,6 +61,18 @@ def test_long_polls_hold_no_thread_or_connection_and_wake_on_another_replica(sit
         assert [json.load(poll.getresponse())["version"] for poll in polls] == [1] * 200
 
 
+def test_a_network_whose_row_is_locked_holds_up_no_other(site, doors):
+    locked, other = doors[0].put(), Network(doors[0].http, uuid4().hex).put()
+    waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
+    with ThreadPoolExecutor(10) as pool, psycopg.connect(site.url) as obstacle:
+        obstacle.execute("SELECT 1 FROM networks WHERE name = %s FOR UPDATE", [locked.name])
+        held_up = [pool.submit(locked.report, "north", period, {}) for period in range(10)]
+        eventually(lambda: site.database.execute(waiting).rowcount > 1)
+        assert other.play(0, **USUAL)["version"] == 1
+        assert not any(one.done() for one in held_up)
+    assert [one.result().status_code for one in held_up] == [202] * 10
+
+
 def test_of_operators_who_race_from_one_etag_exactly_one_wins(doors):
     def race(header, value):
         def put(number):

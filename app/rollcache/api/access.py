@@ -33,15 +33,21 @@ class Access:
         elif guarded:
             scheme, _, token = headers.get("authorization", "").partition(" ")
             given = token.strip() if scheme.lower() == "bearer" else ""
-            await self._check_token(given, scope["method"], path.split("/")[1:])
+            await self._check_token(given, scope)
 
-    async def _check_token(self, token: str, method: str, parts: list[str]) -> None:
+    def without_tokens(self, text: str) -> str:
+        secrets = filter(None, (self.admin_token, self.read_token))
+        return "(a token)" if tokens.SHAPE.search(text) or any(s in text for s in secrets) else text
+
+    async def _check_token(self, token: str, scope: Scope) -> None:
+        """Notes in the scope which station's token it was, for the log."""
+        method, parts = scope["method"], scope["path"].split("/")[1:]
         if _same(token, self.admin_token):
             return
         if _same(token, self.read_token):
             allowed, kind = _only_reads(method, parts), "a read-only token"
         elif holder := await to_thread.run_sync(tokens.holder, self.store, token):
-            network, station = holder
+            network, station, scope["token_id"] = holder
             own = ["v1", "networks", network, "stations", station]
             allowed = parts[:5] == own and parts[5:6] in _A_STATIONS_OWN
             kind = f"the token of the station {quoted(station)} in {quoted(network)}"

@@ -6,6 +6,7 @@ import io
 import zlib
 from collections.abc import Callable
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import ClientDisconnect, Request
@@ -16,7 +17,8 @@ from rollcache.problems import Code, ProblemError
 _T = TypeVar("_T")
 
 # A parsed body is ten times its size, and more threads would only queue for Python's lock.
-THREADS = 4
+THREADS = 6
+_PER_NETWORK = 2  # so that one whose row is locked leaves threads for the others
 _UPLOAD_SECONDS = 300
 
 
@@ -27,6 +29,7 @@ class Bodies:
         """`max_bytes` is for all the bodies that are arriving or waiting for a thread."""
         self._room = max_bytes
         self._threads = CapacityLimiter(THREADS)
+        self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     async def take(self, request: Request, use: Callable[[bytes], _T]) -> _T:
         """Call `use` on a thread with the JSON text. Nothing here keeps the body afterwards."""
@@ -46,7 +49,9 @@ class Bodies:
 
         try:
             await self._receive(request, body)
-            return await to_thread.run_sync(unpack_and_use, limiter=self._threads)
+            network = request.path_params.get("network", "")
+            async with self._turns.setdefault(network, asyncio.Semaphore(_PER_NETWORK)):
+                return await to_thread.run_sync(unpack_and_use, limiter=self._threads)
         finally:
             self._room += len(body)
 

@@ -58,7 +58,11 @@ def _record(service: Service, scope: Scope, status: int, seconds: float) -> None
     service.metrics.count_request(route, status, seconds)
     names = scope.get("path_params", {})
     fields = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}
-    fields |= {name: names[name] for name in ("network", "station") if name in names}
+    for name in ("network", "station"):
+        if name in names:
+            fields[name] = service.access.without_tokens(names[name])
+    if "token_id" in scope:
+        fields["token_id"] = scope["token_id"]
     if client := scope.get("client"):
         fields["client"] = client[0]
     level = logging.DEBUG if scope["path"] in _PROBES else logging.INFO

@@ -1,25 +1,25 @@
 """Prometheus metrics: this process's requests, and each network as the database has it."""
 
 import logging
-import time
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from rollcache.control import status
+from rollcache.control import vitals
 from rollcache.control.store import Store
-from rollcache.documents.status import Status
+from rollcache.control.vitals import Vitals
 from rollcache_db.database import UnavailableError
 
 _log = logging.getLogger(__name__)
 
 _GAUGES = {
     "period_seconds": "The length of a period.",
-    "planning_failed": "1 if the newest period that the planner took up has no plan.",
+    "planning_wait_seconds": "Since a period that still awaits its plan opened, or 0.",
+    "planning_failed": "1 if the newest period's plan, or an amendment of it, failed.",
     "plan_version": "The newest plan's version.",
-    "plan_age_seconds": "Since the newest plan or amendment was made.",
+    "plan_age_seconds": "Since the newest period was planned.",
     "plan_solve_seconds": "The newest plan's search.",
     "plan_timed_out": "1 if the time limit ended that search.",
     "plan_gap_ratio": "The share of the newest plan's objective that might yet be saved.",
@@ -59,7 +59,7 @@ class _Networks(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
-            networks, up = status.of_all(self._store), 1
+            networks, up = vitals.of_all(self._store), 1
         except UnavailableError as error:
             _log.warning("The database is unavailable: %s", error)
             networks, up = [], 0
@@ -71,19 +71,23 @@ class _Networks(Collector):
             name: GaugeMetricFamily(f"rollcache_{name}", meaning, labels=["network"])
             for name, meaning in _GAUGES.items()
         }
-        for network, period_seconds in networks:
-            for state, count in network.states.items():
-                stations.add_metric([network.id, state], count)
-            for name, value in (("period_seconds", period_seconds), *_values(network)):
-                gauges[name].add_metric([network.id], value)
+        for network in networks:
+            for state, count in network.status.states.items():
+                stations.add_metric([network.status.id, state], count)
+            for name, value in _values(network):
+                gauges[name].add_metric([network.status.id], value)
         yield from (stations, *gauges.values())
 
 
-def _values(network: Status) -> Iterator[tuple[str, float]]:
+def _values(vitals: Vitals) -> Iterator[tuple[str, float]]:
+    network = vitals.status
+    yield "period_seconds", vitals.period_seconds
+    yield "planning_wait_seconds", vitals.waiting
+    if vitals.plan_age is not None:
+        yield "plan_age_seconds", vitals.plan_age
     yield "planning_failed", network.planning_error is not None
     if plan := network.plan:
         yield "plan_version", plan.version
-        yield "plan_age_seconds", time.time() - plan.created_at.timestamp()
         yield "plan_solve_seconds", plan.solve_seconds
         yield "plan_timed_out", plan.timed_out
     if network.gap is not None:

@@ -33,14 +33,10 @@ def import_(
     """Send a trace to a network as its stations' reports. No stored report is replaced."""
     from rollcache.client import Client
     from rollcache.files.spelling import Spelling
-    from rollcache.replay.importing import send_reports
-    from rollcache.replay.terminal import progress_bar
+    from rollcache.replay.importing import send_trace
     from rollcache.replay.trace_file import read_trace
-    from rollcache.replay.workload import Workload
 
     with Client(controller, os.environ.get("ROLLCACHE_TOKEN")) as client:
         document = client.network(network)
-        workload = Workload(document, read_trace(trace, Spelling(timezone, date_order, decimal)))
-        with progress_bar(len(workload.periods), "Sending periods") as advance:
-            sent, kept = send_reports(client, network, workload, advance)
-    print(f"Sent {sent:,} reports, and left {kept:,} that were stored already.", file=sys.stderr)
+        demand = read_trace(trace, Spelling(timezone, date_order, decimal))
+        print(send_trace(client, network, document, demand), file=sys.stderr)

@@ -30,7 +30,10 @@ def check_known(view: View, version: int | None, field: str = "since") -> PlanRo
     if not version:
         return None
     if (plan := view.plan(version)) is None:
-        detail = f"{field}: there is no plan {version}. Start again from 0, and report an inventory"
+        detail = (
+            f"{field}: there is no plan {version}. Start again from 0, report an inventory, "
+            "and revalidate the copies, as a purge may have been missed"
+        )
         raise ProblemError(Code.UNKNOWN_VERSION, detail)
     return plan
 

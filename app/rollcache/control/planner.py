@@ -26,6 +26,7 @@ from rollcache_db.plans import PlanRow
 from rollcache_optimizer.objective import objective
 
 _log = logging.getLogger(__name__)
+_ATTEMPTS = 5  # at one period, by planners that did not live to say how it went
 
 
 def plan_network(store: Store, name: str) -> None:
@@ -40,10 +41,13 @@ def plan_network(store: Store, name: str) -> None:
 def _do_next(store: Store, name: str) -> bool:
     with store.change(name) as view:
         unfinished = periods.unfinished(view.connection, view.id)
-    if unfinished and unfinished[0].status == "closed":
-        _plan_or_fail(store, view, unfinished[0])
+        closed = next((row for row in unfinished if row.status == "closed"), None)
+        if closed:
+            periods.count_attempt(view.connection, view.id, closed.period)
+    if closed:
+        _plan_or_fail(store, view, closed)
     elif view.row.amend_at is not None and view.row.amend_at <= view.now:
-        _amend(store, view)
+        _amend_or_fail(store, view)
     else:
         return False
     return True
@@ -51,14 +55,40 @@ def _do_next(store: Store, name: str) -> bool:
 
 def _plan_or_fail(store: Store, before: View, closed: PeriodRow) -> None:
     try:
+        if closed.attempts >= _ATTEMPTS:
+            raise RuntimeError(f"the planner died {_ATTEMPTS} times. Has it enough memory?")
         _plan(store, before, closed)
-    except (UnavailableError, ProblemError):
+    except UnavailableError:
+        with store.change(before.row.name) as view:  # That was not the period's fault.
+            periods.count_attempt(view.connection, before.id, closed.period, -1)
+        raise
+    except ProblemError:
         raise
     except Exception as error:
         _log.exception("Planning period %s of %r failed", closed.period, before.row.name)
         with store.change(before.row.name) as view:
-            cause = f"{type(error).__name__}: {error}"
-            periods.mark_failed(view.connection, before.id, closed.period, cause)
+            periods.mark_failed(view.connection, before.id, closed.period, _cause(error))
+
+
+def _amend_or_fail(store: Store, before: View) -> None:
+    """The next plan takes in what a failed amendment should have."""
+    try:
+        _amend(store, before)
+    except (UnavailableError, ProblemError):
+        raise
+    except Exception as error:
+        _log.exception("Amending plan %s of %r failed", before.row.version, before.row.name)
+        with store.change(before.row.name) as view:
+            if not _overtaken(before, view) and (plan := view.newest_plan()):
+                cause = f"in an amendment, {_cause(error)}"
+                periods.note_error(view.connection, view.id, plan.reported_period, cause)
+                view.row = view.row._replace(amend_at=None)
+
+
+def _cause(error: Exception) -> str:
+    """Short, and fit for a text column."""
+    text = f"{type(error).__name__}: {error}"[:1000]
+    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 def _plan(store: Store, before: View, closed: PeriodRow) -> None:

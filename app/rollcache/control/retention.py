@@ -9,10 +9,14 @@ from rollcache_db import plans, retention
 from rollcache_db.plans import PlanRow
 
 
+def periods_kept(network: Network) -> int:
+    periods = math.ceil(network.retention_days * DAY_SECONDS / network.period_seconds)
+    return max(periods, LATE_PERIODS + 1)
+
+
 def prune(view: View, network: Network, plan: PlanRow) -> None:
     """Count back from the period that has just been planned, by the settings of its close."""
-    periods = math.ceil(network.retention_days * DAY_SECONDS / network.period_seconds)
-    first = plan.reported_period + 1 - max(periods, LATE_PERIODS + 1)
+    first = plan.reported_period + 1 - periods_kept(network)
     retention.drop_history(view.connection, view.id, first, network.day_of(first), plan.sequence)
     # However old the period before is, stations hold its plans, and actions lead from them.
     if previous := view.plan_before(plan):

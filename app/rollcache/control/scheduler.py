@@ -64,10 +64,14 @@ class LocalJobs:
     def __init__(self, run: Callable[[str], None], count: int, on_end: Callable[[], None]) -> None:
         self._run, self._count, self._on_end = run, count, on_end
         self._running: set[str] = set()
+        self._started: dict[str, float] = {}
 
     def request(self, networks: Sequence[str]) -> None:
-        for name in networks:
+        # In turns, so that jobs which keep failing cannot keep all the threads.
+        self._started = {name: self._started.get(name, 0.0) for name in networks}
+        for name in sorted(networks, key=self._started.__getitem__):
             if name not in self._running and len(self._running) < self._count:
+                self._started[name] = time.monotonic()
                 self._running.add(name)
                 threading.Thread(target=self._job, args=(name,), daemon=True).start()
 

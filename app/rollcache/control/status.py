@@ -54,12 +54,6 @@ def get(store: Store, name: str) -> Status:
         return status_of(view)
 
 
-def of_all(store: Store) -> list[tuple[Status, int]]:
-    """Each with the length of its period."""
-    with store.read_all() as views:
-        return [(status_of(view), view.network.period_seconds) for view in views]
-
-
 def status_of(view: View) -> Status:
     network, plan = view.network, view.newest_plan()
     digest, due = Digest.saved(view), _version_due(view, plan)

@@ -12,7 +12,7 @@ from rollcache.problems import Code, ProblemError
 from rollcache_db import tokens
 from rollcache_db.tokens import TokenRow
 
-_SHAPE = re.compile(r"rollcache_([0-9a-f]{16})_[0-9a-f]{64}")
+SHAPE = re.compile(r"rollcache_([0-9a-f]{16})_[0-9a-f]{64}")
 
 
 def make(store: Store, name: str, station: str) -> NewToken:
@@ -38,14 +38,14 @@ def revoke(store: Store, name: str, station: str, token_id: str) -> None:
             raise ProblemError(Code.TOKEN_NOT_FOUND, f"id: {quoted(station)} has no such token")
 
 
-def holder(store: Store, token: str) -> tuple[str, str] | None:
-    """The network and the station that the token opens."""
-    if not (shape := _SHAPE.fullmatch(token)):
+def holder(store: Store, token: str) -> tuple[str, str, str] | None:
+    """The network and the station that the token opens, and its id."""
+    if not (shape := SHAPE.fullmatch(token)):
         return None
     with store.database.read() as connection:
         found = tokens.holder(connection, shape[1])
     if found and hmac.compare_digest(found.digest, _digest(token)):
-        return found.network, found.station
+        return found.network, found.station, shape[1]
     return None
 
 

@@ -12,7 +12,7 @@ from xxhash import xxh3_64_intdigest
 
 from rollcache.control.view import View
 from rollcache.problems import Code, ProblemError
-from rollcache_db import sketches
+from rollcache_db import periods, sketches
 
 Sketch = NDArray[np.uint64]
 
@@ -26,6 +26,8 @@ def sketch_of(contents: Iterable[str]) -> Sketch:
 
 def admit(view: View, period: int, contents: Sketch, limit: int, field: str) -> None:
     """Count these contents in, unless they take the period's day past the limit."""
+    if closed := periods.newest_closed(view.connection, view.id):
+        period = max(period, closed.period)  # A late report's sizes are kept with today's.
     day = view.network.day_of(period)
     known = np.frombuffer(sketches.body(view.connection, view.id, day), _STORED)
     together = _smallest(np.concatenate((known, contents), dtype=_STORED))

@@ -45,7 +45,7 @@ class Status(Answer):
     forecast_error: ForecastError | None
     """Null until a forecast has met its period's requests."""
     planning_error: str | None
-    """Why the newest period that the planner took up has no plan. Null if it has one."""
+    """Why the newest period that the planner took up has no plan, or could not be amended."""
     scores: list[PeriodScore]
     """Those of the last 24 planned periods, newest first."""
     stations: list[StationStatus]

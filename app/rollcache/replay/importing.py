@@ -1,35 +1,53 @@
 """Gives a network a history, by sending a trace as the reports that its stations would have."""
 
 import time
-from collections.abc import Callable
+from collections import Counter
 
 from rollcache.client import Client
-from rollcache.documents.fields import spelled
-from rollcache.documents.network import DAY_SECONDS
+from rollcache.control.retention import periods_kept
+from rollcache.documents.fields import quoted, spelled
+from rollcache.documents.network import DAY_SECONDS, Network, Station
+from rollcache.documents.stations import Report
 from rollcache.problems import Code, ControllerError, InputError
 from rollcache.replay.stations import reports_of
+from rollcache.replay.terminal import progress_bar
+from rollcache.replay.trace import Trace
 from rollcache.replay.workload import Workload
 
 
-def send_reports(
-    client: Client, name: str, workload: Workload, advance: Callable[[], None]
-) -> tuple[int, int]:
-    """How many were sent, and how many were stored already. So a second run finishes a first."""
+def send_trace(client: Client, name: str, network: Network, trace: Trace) -> str:
+    """Says what it did. No stored report is replaced, so a second run finishes a first."""
+    gone = set(trace.station_ids) - set(network.station_ids)
+    if len(gone) < len(trace.station_ids):  # If all are strange, the workload refuses it.
+        stations = [
+            *network.stations,
+            *(Station.model_construct(id=one, capacity=0) for one in gone),
+        ]
+        network = network.model_copy(update={"stations": stations})
+    workload, sent = Workload(network, trace), Counter[bool]()
     _check_times(workload)
-    sent = kept = 0
-    for _, reports in reports_of(workload):
-        # A period without a row was most likely not reported, which is not the same as idle.
-        for station, report in reports.items() if any(r.counts for r in reports.values()) else ():
-            try:
-                client.stored_report(name, station, report.period_start)
-                kept += 1
-            except ControllerError as error:
-                if error.code != Code.REPORT_NOT_FOUND:
-                    raise
-                client.report(name, station, report)
-                sent += 1
-        advance()
-    return sent, kept
+    with progress_bar(len(workload.periods), "Sending periods") as advance:
+        for period, reports in reports_of(workload):
+            # No row may mean no report yet: in a period that has none at all, and in the last.
+            idle_too = period != workload.periods[-1] and any(r.counts for r in reports.values())
+            for station, report in reports.items():
+                if station not in gone and (report.counts or idle_too):
+                    sent[_send_if_new(client, name, station, report)] += 1
+            advance()
+    said = f"Sent {sent[True]:,} reports, and left {sent[False]:,} that were stored already."
+    names = ", ".join(map(quoted, sorted(gone)))
+    return f"{said} Skipped the stations that the network lacks: {names}." if gone else said
+
+
+def _send_if_new(client: Client, name: str, station: str, report: Report) -> bool:
+    try:
+        client.stored_report(name, station, report.period_start)
+    except ControllerError as error:
+        if error.code != Code.REPORT_NOT_FOUND:
+            raise
+        client.report(name, station, report)
+        return True
+    return False
 
 
 def _check_times(workload: Workload) -> None:
@@ -37,9 +55,9 @@ def _check_times(workload: Workload) -> None:
     last = network.period_start(periods[-1])
     if last.timestamp() > time.time():
         raise InputError(f"the trace runs into the future, to the period from {spelled(last)}")
-    days = len(periods) * network.period_seconds / DAY_SECONDS
-    if days > network.retention_days + 1:
+    per_day = DAY_SECONDS // network.period_seconds
+    if len(periods) > periods_kept(network) + per_day:  # An export has unplanned periods too.
         raise InputError(
-            f"the trace covers {days:,.0f} days, and the network would keep only "
+            f"the trace covers {len(periods) / per_day:,.0f} days, and the network would keep only "
             f"{network.retention_days:g}: raise its retention_days, or use a shorter trace"
         )

@@ -3,13 +3,12 @@
 import logging
 import multiprocessing
 import signal
-import socket
 import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, Protocol
 
 from rollcache.server import start
 from rollcache.server.planning import Planning, in_background
@@ -21,21 +20,25 @@ _RESTART_SECONDS = 1.0
 _STOP_SECONDS = 6.0
 
 
+class _Closable(Protocol):
+    def close(self) -> None: ...
+
+
 class Child:
     """It says None when it is ready, and a network's name when that has news."""
 
     def __init__(
         self,
         settings: Settings,
-        listener: socket.socket,
+        ours: Sequence[_Closable],
         ready: threading.Event,
         on_news: Callable[[str | None], None],
     ) -> None:
-        """Make it while the process has no database connection."""
+        """Make it while the process has no database connection. The child closes `ours`."""
         self._settings, self._ready, self._on_news = settings, ready, on_news
         self._due, self._stopped = threading.Event(), threading.Event()
         # A fork shares what is imported, and is safe only now, before there are threads.
-        self._start("fork" if sys.platform == "linux" else "spawn", listener)
+        self._start("fork" if sys.platform == "linux" else "spawn", *ours)
         in_background(self._keep_alive)
         in_background(self._keep_waking)
 
@@ -49,7 +52,7 @@ class Child:
         self._process.join(_STOP_SECONDS)
         self._process.kill()
 
-    def _start(self, method: str, *ours: socket.socket) -> None:
+    def _start(self, method: str, *ours: _Closable) -> None:
         context: Any = multiprocessing.get_context(method)
         self._pipe, theirs = multiprocessing.Pipe()
         inherited = (*ours, self._pipe) if method == "fork" else ()
@@ -79,9 +82,7 @@ class Child:
                 self._pipe.send(None)
 
 
-def _plan(
-    settings: Settings, parent: Connection, inherited: Sequence[socket.socket | Connection]
-) -> None:
+def _plan(settings: Settings, parent: Connection, inherited: Sequence[_Closable]) -> None:
     for one in inherited:
         one.close()
     start.start_log(settings)

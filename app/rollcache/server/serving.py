@@ -31,8 +31,9 @@ def serve(settings: Settings) -> None:
     listener = start.listen(settings.host, settings.port, loopback_only=admin is None)
     database = start.open_database(settings, postgresql_for=None if settings.jobs else "--jobs 0")
     database.close()  # It connects again when it is next used.
+    claim = start.claim(database)
     polls, ready = Polls(), threading.Event()
-    child = Child(settings, listener, ready, polls.notify) if settings.jobs else None
+    child = Child(settings, [listener, *claim], ready, polls.notify) if settings.jobs else None
     if child is None:
         ready.set()
     if child and not database.is_postgresql:

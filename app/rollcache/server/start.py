@@ -7,6 +7,8 @@ import socket
 import sys
 from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
 
 from rollcache.problems import InputError
 from rollcache.settings import Settings
@@ -71,6 +73,22 @@ def open_database(settings: Settings, *, postgresql_for: str | None = None) -> D
     except UnavailableError as error:
         raise InputError(f"cannot use the database: {error}") from error
     return database
+
+
+def claim(database: Database) -> list[BinaryIO]:
+    """A second server on a SQLite file would not hear of the first one's plans. Keep this open."""
+    if database.is_postgresql or sys.platform == "win32":
+        return []
+    import fcntl
+
+    lock = Path(f"{database.url.database}-lock").open("ab")  # noqa: SIM115
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"another server is using {database.url.database}: replicas need PostgreSQL"
+        ) from None
+    return [lock]
 
 
 def listen(host: str, port: int, *, loopback_only: bool) -> socket.socket:

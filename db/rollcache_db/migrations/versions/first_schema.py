@@ -68,6 +68,7 @@ def upgrade() -> None:
         sa.Column("down", sa.JSON(), nullable=True),
         sa.Column("version", sa.Integer(), nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("attempts", sa.Integer(), server_default="0", nullable=False),
         sa.ForeignKeyConstraint(["network_id"], ["networks.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network_id", "period"),
     )

@@ -1,0 +1,93 @@
+"""The planning job when things go wrong inside it, on real databases."""
+
+import json
+from contextlib import closing
+
+import pytest
+
+from rollcache.control import bans, intake, networks, planner, plans, vitals
+from rollcache.control.planner import plan_network
+from rollcache.control.store import Store
+from rollcache.documents.network import Network
+from rollcache.documents.rules import Ban
+from rollcache_db.database import Database, UnavailableError
+from tests.api.calls import PAIR, USUAL, hour
+from tests.server import eventually
+
+
+@pytest.fixture
+def store(new_database):
+    with closing(Database(new_database())) as database:
+        database.migrate()
+        store = Store(database, on_due=lambda: None, on_news=lambda _: None)
+        networks.put(store, "net", Network.model_validate(PAIR), check=lambda _: None)
+        yield store
+
+
+def report(store, period):
+    for station, counts in USUAL.items():
+        text = json.dumps({"period_start": hour(period), "counts": counts}).encode()
+        intake.take_report(store, "net", station, text, None, max_contents=10)
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def interrupt(store, monkeypatch, error, times):
+    with monkeypatch.context() as patch:
+        patch.setattr(planner, "step", raising(error))
+        for _ in range(times):
+            with pytest.raises(type(error)):
+                plan_network(store, "net")
+
+
+def test_a_period_that_keeps_killing_its_planner_fails_and_the_next_is_planned(store, monkeypatch):
+    report(store, 0)
+    interrupt(store, monkeypatch, SystemExit(), 5)
+    assert vitals.of_all(store)[0].waiting > 0
+    plan_network(store, "net")
+    (after,) = vitals.of_all(store)
+    assert "died 5 times" in after.status.planning_error
+    assert after.waiting == 0
+    report(store, 1)
+    plan_network(store, "net")
+    assert plans.get(store, "net", None).version == 1
+
+
+def test_losing_the_database_is_never_held_against_a_period(store, monkeypatch):
+    report(store, 0)
+    interrupt(store, monkeypatch, UnavailableError(), 10)
+    plan_network(store, "net")
+    assert plans.get(store, "net", None).version == 1
+
+
+def settle(store):
+    eventually(lambda: vitals.of_all(store)[0].waiting)
+    plan_network(store, "net")
+    return vitals.of_all(store)[0]
+
+
+def test_an_amendment_that_raises_shows_and_is_left_to_the_next_plan(store, monkeypatch):
+    report(store, 0)
+    plan_network(store, "net")
+    monkeypatch.setattr(planner, "objective", raising(ValueError("a\0b")))
+    bans.make(store, "net", [Ban(content="/a")])
+    after = settle(store)
+    assert after.status.planning_error == "in an amendment, ValueError: a b"
+    assert (after.status.plan.version, after.waiting) == (1, 0)
+    report(store, 1)
+    assert settle(store).status.planning_error is None
+    assert "/a" not in plans.get(store, "net", None).placement["north"]
+
+
+def test_an_amendment_does_not_make_an_old_plan_look_new(store):
+    report(store, 0)
+    before = settle(store)
+    bans.make(store, "net", [Ban(content="/a")])
+    after = settle(store)
+    assert after.status.plan.version == 2
+    assert after.plan_age > before.plan_age + 0.4  # An amendment comes half a second later.
