@@ -21,6 +21,7 @@ from tests.server import eventually
 
 START = datetime(2020, 3, 1, 9, tzinfo=UTC)
 HOUR = timedelta(hours=1)
+MAX_CONTENTS = 500  # of a network in one day
 
 
 class Watched(Client):
@@ -105,10 +106,12 @@ class Bed(ExitStack):
             run_once(self.settings(site, **changes), client or self.client, threading.Event())
             eventually(lambda site=site, before=before: not before & self.workers(site))
 
-    def serve(self, *sites):
+    def serve(self, *sites, http=""):
+        """`http` is the operator's own part of the http block."""
         need("nginx")
         for site in sites:
-            self.masters[site.name] = self.enter_context(processes.nginx(site.folder, site.http))
+            master = processes.nginx(site.folder, http + site.http)
+            self.masters[site.name] = self.enter_context(master)
             eventually(lambda site=site: self.workers(site))
 
     def workers(self, site):

@@ -5,15 +5,23 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from rollcache.replay.server import private_controller
-from tests.agent.bed import Bed
+from tests.agent.bed import MAX_CONTENTS, Bed
 from tests.agent.origin import serving_origin
+from tests.server import serving
 
 
 @pytest.fixture(scope="session")
-def controller_url():
-    with private_controller() as url:
-        yield url
+def controller_url(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("controller")
+    with serving(f"--max-contents={MAX_CONTENTS}", cwd=folder) as server:
+        yield server.url
+
+
+@pytest.fixture(autouse=True)
+def _no_certificate_file(monkeypatch):
+    """Every HTTP client would load it, which takes longer than most of a test."""
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture

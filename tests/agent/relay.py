@@ -15,6 +15,7 @@ class Relay(ThreadingHTTPServer):
         self.controller = controller_url.removeprefix("http://")
         self.away = False
         self.busy = 0  # calls still to refuse
+        self.largest_body = 2**20  # as nginx has it by default
         self.dropped = 0
         self.encodings = []
 
@@ -30,6 +31,9 @@ class _Handler(BaseHTTPRequestHandler):
         if relay.busy:
             relay.busy -= 1
             self.reply(429, {"Retry-After": "1"}, b"")
+            return
+        if len(body) > relay.largest_body:
+            self.reply(413, {}, b"<h1>Too large</h1>")
             return
         if not relay.away:
             with closing(HTTPConnection(relay.controller)) as connection:

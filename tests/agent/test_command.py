@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from rollcache.cli import app
 from rollcache.problems import ControllerError, InputError
 from tests.agent.bed import START, append, line
-from tests.agent.origin import body_of
+from tests.agent.origin import File, body_of
 from tests.server import ROOT, environment
 
 
@@ -108,15 +108,28 @@ def test_a_store_is_not_shared_between_agents_or_stations(bed, invoke):
         invoke(*arguments(bed, north), "--once")
 
 
+def test_an_operators_own_nginx_file_is_not_overwritten(bed, invoke):
+    (north,) = bed.network("north")
+    own = north.folder / "http.conf"
+    own.write_text("gzip on;")
+    with pytest.raises(InputError, match=r"would overwrite .*http\.conf"):
+        invoke(*arguments(bed, north, nginx_dir=north.folder, nginx="true"), "--once")
+    assert own.read_text() == "gzip on;"
+
+
 def test_damaged_state_is_replaced_or_named(bed, origin, invoke):
     origin.add("/a")
     (north,) = bed.network("north")
     bed.plan(north=["/a"])
     bed.once(north)
-    (north.store / "state/orders.json").write_text("{")
     next(north.store.glob("??/*.json")).write_text("")
     bed.once(north)
-    assert list(bed.held(north)) == ["/a"]
+    assert bed.held(north) == {"/a": body_of("/a")}
+
+    (north.store / "state/orders.json").write_text("{")
+    origin.files["/a"] = File(b"purged meanwhile, for all the agent knows")
+    bed.once(north)
+    assert bed.held(north) == {"/a": origin.files["/a"].body}
 
     (north.store / "state/journal.sqlite").write_text(100 * "damaged")
     with pytest.raises(InputError, match=r"the journal in .* is unusable"):

@@ -16,10 +16,11 @@ from rollcache.agent.journal import Journal
 from rollcache.agent.reporter import Reporter
 from rollcache.agent.store import Store
 from rollcache.client import Client
-from rollcache.documents.stations import Report
+from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ControllerError
 from rollcache.testbed.processes import free_ports
-from tests.agent.bed import HOUR, START, append, get, line
+from tests.agent.bed import HOUR, MAX_CONTENTS, START, append, get, line
+from tests.agent.relay import relaying
 
 
 def at(hour):
@@ -45,7 +46,8 @@ def counted(reporter):
 class Log:
     """A server's log with numbered lines, and the ways in which it is rotated."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, end="\n"):
+        self.end = end
         self.path = self.open = folder / "access.log"
         self.path.touch()
         self.written, self.rest, self.rotations = [], "", 0
@@ -59,7 +61,7 @@ class Log:
     def half(self):
         self.finish()
         append(self.open, "line ")
-        self.rest = f"{len(self.written)}\n"
+        self.rest = f"{len(self.written)}{self.end}"
 
     def finish(self):
         if self.rest:
@@ -109,10 +111,13 @@ STEPS = [*3 * ["write", "read"], "half", "move", "reopen", "compress"]
 
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(
-    st.lists(st.sampled_from([*STEPS, "copy_and_truncate", "copy_read_and_truncate"]), max_size=25)
+    st.lists(st.sampled_from([*STEPS, "copy_and_truncate", "copy_read_and_truncate"]), max_size=25),
+    st.sampled_from(["\n", "\r\n", "\r"]),
 )
-def test_a_log_that_is_rotated_or_ends_in_half_a_line_gives_each_line_once(tmp_path_factory, steps):
-    log = Log(tmp_path_factory.mktemp("log"))
+def test_a_log_that_is_rotated_or_ends_in_half_a_line_gives_each_line_once(
+    tmp_path_factory, steps, end
+):
+    log = Log(tmp_path_factory.mktemp("log"), end)
     for step in (*steps, "read"):
         getattr(log, step)()
     assert sorted(log.seen) == sorted(log.written)
@@ -187,7 +192,7 @@ def test_a_line_for_a_period_long_forgotten_replaces_no_report(bed, north, repor
     for lines in ([line("/a", at(hour)) for hour in range(3)], [line("/late", at(0))]):
         append(north.access_log, *lines)
         reporter.read_log(3600)
-        reporter.send_reports()
+        reporter.send_reports(capacity=0)
     counts = [bed.reported(north, START + hour * HOUR).counts for hour in range(3)]
     assert counts == [{"/a": 1}, {"/a": 1, "/late": 1}, {"/a": 1}]
 
@@ -204,6 +209,66 @@ def test_reports_are_spooled_while_the_controller_is_away_and_sent_in_order(bed,
         assert bed.reported(north, START + hour * HOUR).counts == {f"/{hour}": 1}
         # A report out of order would have been late, and made no plan.
         assert bed.client.plan(bed.name, hour + 1).period_start == START + hour * HOUR
+
+
+def test_a_report_with_too_many_contents_is_cut_to_the_popular_ones_and_blocks_nothing(bed, north):
+    rare = [line(f"/rare/{number}") for number in range(MAX_CONTENTS)]
+    append(north.access_log, *rare, *2 * [line("/top")], line("/next", at(1)))
+    bed.once(north)
+    first = bed.reported(north)
+    assert (first.counts["/top"], len(first.counts)) == (2, MAX_CONTENTS // 2)
+    assert bed.reported(north, START + HOUR).counts == {"/next": 1}
+
+
+def test_a_report_is_cut_until_a_proxy_lets_it_through(bed, north):
+    append(north.access_log, *(line(f"/{number}") for number in (*range(100), 99)))
+    with relaying(bed.controller_url) as relay, Client(relay.url) as client:
+        relay.largest_body = 1000
+        bed.once(north, client=client)
+    counts = bed.reported(north).counts
+    assert (counts["/99"], len(counts)) == (2, 25)
+
+
+def test_an_ack_that_will_never_be_accepted_holds_up_no_other(bed, north, reporter):
+    plan = bed.plan()
+    too_many = [f"/{number}" for number in range(MAX_CONTENTS + 1)]
+    good = Ack(version=plan.version)
+    reporter.acks += [Ack(version=99), Ack(version=plan.version, uncacheable=too_many), good]
+    reporter.send_acks()
+    assert bed.client.acks == [good]
+
+
+def test_a_w3c_log_is_read_on_after_a_restart(bed, north):
+    request = "2020-03-01\t09:00:00\tGET\t/a\t200\n"
+    append(north.access_log, "#Fields: date time cs-method cs-uri-stem sc-status\n", request)
+    bed.once(north)
+    append(north.access_log, request)
+    bed.once(north)
+    assert bed.reported(north).counts == {"/a": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("no log line\n", "in no known format"),
+        ('{"time": "2020-03-01T09:00:00Z", "wanted": "/a"}\n', "no method, URL or status"),
+        (line("/a", "01/Mar/2020:09:10:00"), "taken as UTC"),
+    ],
+)
+def test_lines_that_are_skipped_or_guessed_at_get_one_warning(
+    north, reporter, caplog, text, warning
+):
+    for _ in range(2):
+        append(north.access_log, text)
+        reporter.read_log(3600)
+    assert caplog.text.count(warning) == 1
+
+
+def test_a_capacity_that_is_not_in_bytes_gets_a_warning(bed, caplog):
+    (north,) = bed.network("north", capacity=2)
+    append(north.access_log, line("/a"))
+    bed.once(north)
+    assert "exceed the capacity of 2, which is in bytes" in caplog.text
 
 
 def test_a_wiped_journal_of_a_running_agent_is_written_again(north, reporter):

@@ -171,7 +171,7 @@ def test_a_busy_controller_is_asked_again_when_it_says(bed, origin):
 
 def test_a_large_report_travels_compressed(bed):
     (north,) = bed.network("north", capacity=0)
-    report = Report(period_start=START, counts={f"/{n}": 1 for n in range(10_000)})
+    report = Report(period_start=START, counts={f"/{n:01000}": 1 for n in range(100)})
     with relaying(bed.controller_url) as relay, Client(relay.url) as client:
         client.report(bed.name, "north", report)
     assert relay.encodings == ["gzip"]

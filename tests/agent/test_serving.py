@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from rollcache.agent import nginx_config
 from rollcache.agent.settings import origin_at
 from rollcache.problems import InputError
 from tests.agent.bed import get, logged, served
@@ -106,7 +107,11 @@ def test_the_reactive_cache_keeps_no_answer_that_is_for_one_user(bed, origin):
     }
     for content, headers in marks.items():
         origin.add(content, headers=headers)
-    (north,) = managed(bed, {"north": []}, **REACTIVE)
+    origin.add("/public")
+    (north,) = bed.network("north", **REACTIVE)
+    bed.serve(north, http="proxy_ignore_headers Cache-Control Set-Cookie Vary;")
+    bed.once(north)
+    assert served(north, "/public")[1] != served(north, "/public")[1] == "reactive"
     assert {served(north, content)[1] for content in 2 * list(marks)} == {"origin"}
 
 
@@ -142,7 +147,26 @@ def test_an_odd_id_stays_text_in_nginxs_configuration(bed, origin):
         assert get(north.peer_port, inside).status == 421
 
 
-def test_a_request_whose_peer_is_down_slow_or_lacks_the_file_goes_to_the_origin(bed, origin):
+def test_no_request_leaves_the_path_of_the_origins_url(bed, origin):
+    origin.files |= {f"/base{target}": File(b"inside") for target in ("/a..b/..c", "/a?b=/../..")}
+    (north,) = bed.network("north", **REACTIVE)
+    bed.serve(north)
+    bed.once(north, origin=origin_at(f"{origin.url}/base"))
+    for target in ("/a%2Fb/../../x", "/a%2fb/%2E./.%2e/x", "/..;/x", "/..\\x"):
+        assert get(north.port, target).status == 400
+        assert get(north.port, target, Cookie="user=1").status == 400
+        assert get(north.peer_port, target, X_Rollcache_Peer="home").status == 400
+    assert origin.asked() == []
+    assert served(north, "/a..b/..c") == served(north, "/a?b=/../..") == (b"inside", "origin")
+
+
+def test_a_request_whose_peer_is_down_slow_or_lacks_the_file_goes_to_the_origin(
+    bed, origin, monkeypatch
+):
+    def hurried(*arguments, filled=nginx_config._filled):
+        return filled(*arguments).replace("proxy_read_timeout 3s", "proxy_read_timeout 1s")
+
+    monkeypatch.setattr(nginx_config, "_filled", hurried)
     origin.add("/evicted", "/down", "/slow")
     with socket.create_server(("127.0.0.1", 0)) as mute:
         urls = {"slow": f"http://127.0.0.1:{mute.getsockname()[1]}"}

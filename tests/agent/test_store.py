@@ -9,12 +9,12 @@ from contextlib import closing
 
 import pytest
 
-from rollcache.agent import fetching
+from rollcache.agent import fetching, orders
 from rollcache.agent.caching import fresh_until
 from rollcache.agent.keeper import Keeper
 from rollcache.agent.orders import Orders, ask
 from rollcache.agent.settings import origin_at
-from rollcache.agent.store import Store
+from rollcache.agent.store import Download, Store
 from tests.agent.bed import HOUR, START, append, line
 from tests.agent.origin import File, body_of, serving_origin
 
@@ -25,12 +25,6 @@ def bodies(*contents, size=1000):
 
 def files_in(store):
     return sorted(store.glob("??/*"))
-
-
-def make_stale(site):
-    store = Store(site.store)
-    for copy in store.copies().values():
-        store.renew(copy.model_copy(update={"fresh_until": 0}))
 
 
 def test_one_run_reports_the_log_and_carries_out_the_plan_that_comes_of_it(bed, origin):
@@ -100,6 +94,25 @@ def test_a_file_larger_than_planned_yields_to_the_capacity_and_is_corrected(bed,
     assert (ack.sizes["/larger"], list(ack.failed)) == (1500, ["/huge"])
     assert 1500 < ack.sizes["/huge"] <= 5000
     assert bed.placed(north, plan) == ["/larger"]
+
+
+def test_a_content_of_unknown_size_takes_no_room_that_was_planned_for_another(bed, origin):
+    origin.add("/known", "/unknown")
+    (north,) = bed.network("north", capacity=1500)
+    append(north.access_log, line("/known"), *3 * [line("/unknown", status=304, sent=0)])
+    bed.once(north, fetches=1)
+    assert bed.held(north) == bodies("/known")
+    assert bed.client.acks[0].sizes == {"/unknown": 1000}
+
+
+def test_a_download_that_cannot_begin_gives_its_room_back(tmp_path):
+    store, in_the_way = Store(tmp_path), tmp_path / "6a"  # where /a belongs
+    store.expect(["/a"], capacity=1000)
+    in_the_way.touch()
+    with pytest.raises(NotADirectoryError):
+        Download(store, "/a", 1000)
+    in_the_way.unlink()
+    Download(store, "/a", 1000).abandon()
 
 
 def test_adds_come_before_evictions_and_evict_just_enough(bed, origin):
@@ -197,22 +210,40 @@ def test_a_fill_keeps_within_its_concurrency_and_its_rate(bed, origin):
     assert max(waiting) <= 2
 
 
+def keeper_of(bed, site):
+    """As in a running agent, between two plans."""
+    bed.once(site)
+    settings, store = bed.settings(site), Store(site.store)
+    fetcher = bed.enter_context(closing(fetching.Fetcher(store, settings.origin, None)))
+    keeper = Keeper(settings, store, fetcher, Orders.saved(settings), lambda ack: None)
+    bed.callback(keeper.close)
+    assert not keeper.work(0)
+    return keeper
+
+
+def test_a_wiped_store_is_filled_again_without_waiting_for_the_next_report(bed, origin):
+    origin.add("/a", "/b")
+    (north,) = bed.network("north")
+    bed.plan(north=["/a", "/b"])
+    keeper = keeper_of(bed, north)
+    shutil.rmtree(north.store)
+    keeper.survey()
+    while keeper.work(0.1):
+        pass
+    assert bed.held(north) == bodies("/a", "/b")
+
+
 def test_a_fill_begins_at_a_random_moment_so_that_stations_do_not_fill_together(
     bed, origin, monkeypatch
 ):
     origin.add("/a")
     (north,) = bed.network("north")
-    bed.once(north)
-    settings, store, ranges = bed.settings(north), Store(north.store), []
-    fetcher = bed.enter_context(closing(fetching.Fetcher(store, settings.origin, None)))
-    keeper = Keeper(settings, store, fetcher, Orders.saved(settings), lambda ack: None)
-    bed.callback(keeper.close)
-    assert not keeper.work(0)
+    keeper, ranges = keeper_of(bed, north), []
     bed.plan(north=["/a"])
 
     monkeypatch.setattr("random.uniform", lambda *ends: ranges.append(ends) or 0.3)
     began = time.monotonic()
-    keeper.take(ask(bed.client, settings, since=0), jitter=True)
+    keeper.take(ask(bed.client, bed.settings(north), since=0), jitter=True)
     keeper.survey()
     while keeper.work(0.1):
         pass
@@ -236,7 +267,7 @@ def test_a_copy_that_the_origin_changes_or_withdraws_is_revalidated(bed, origin)
     bed.once(north)
     assert bed.held(north) == bodies(*contents)  # they are still fresh
 
-    make_stale(north)
+    Store(north.store).expire()
     bed.once(north)
     assert bed.held(north) == bodies("/same", "/outage", "/dated") | {"/changed": b"new"}
     now = Store(north.store).copies()
@@ -291,9 +322,10 @@ def test_an_odd_id_writes_nothing_outside_the_store_and_is_asked_of_the_origin_o
         host = other.url.removeprefix("http://")
         paths = {"/a b": "/a%20b", "/é": "/%C3%A9", f"//{host}/x": f"//{host}/x", "/?/../..": None}
         refused = [f"{other.url}/x", f"@{host}/x", "../x", "/../../x", "/%2e%2E/x", "/" + "$" * 999]
+        refused += ["/a%2Fb/../../x", "/a\\b/../../x", "/..;/x", "/..#"]
         for content, target in paths.items():
             origin.files["/base" + (target or content)] = File(body_of(content))
-        (north,) = bed.network("north")
+        (north,) = bed.network("north", capacity=100_000)
         bed.plan(north=[*paths, *refused])
         bed.once(north, origin=origin_at(f"{origin.url}/base/"))
         assert other.asked() == []
@@ -302,6 +334,14 @@ def test_an_odd_id_writes_nothing_outside_the_store_and_is_asked_of_the_origin_o
     assert sorted(bed.client.acks[0].uncacheable) == sorted(refused)
     outside = [path for path in bed.folder.rglob("*") if not path.is_relative_to(north.store)]
     assert sorted(outside) == [north.folder, north.access_log]
+
+
+def test_a_period_that_is_changed_before_the_first_plan_reaches_a_waiting_agent(bed, monkeypatch):
+    monkeypatch.setattr(orders, "_POLL_SECONDS", 0)
+    (north,) = bed.network("north")
+    known = bed.client.assignment(bed.name, "north")
+    bed.client.put_network(bed.name, bed.document.model_copy(update={"period_seconds": 600}))
+    assert ask(bed.client, bed.settings(north), 0, known).assignment.period_seconds == 600
 
 
 def test_a_controller_that_lost_its_plans_empties_no_store(bed, origin):

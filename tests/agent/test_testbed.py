@@ -34,7 +34,11 @@ def test_the_testbed_is_a_fair_comparison_whose_figures_add_up(controller_url):
         assert 0.5 < side.peak_disk_bytes / result.capacity_bytes < 1.5
     ours = result.sides["rollcache"]
     assert ours.origin_bytes >= result.served.origin.bytes + 0.9 * ours.peak_disk_bytes / 3
-    assert "bytes from the origin than proxy_cache." in "".join(result.lines())
+    for name, sent in zip(result.sides, (300, 1000, 200), strict=True):
+        result.sides[name].origin_bytes = sent
+    *_, plain, hashed = result.lines()
+    assert plain == "rollcache took 70.0% fewer bytes from the origin than proxy_cache."
+    assert hashed.startswith("rollcache took 50.0% more bytes")
 
 
 @pytest.mark.parametrize(

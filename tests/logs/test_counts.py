@@ -92,6 +92,18 @@ def test_every_line_is_used_or_has_a_reason(counts):
     assert "1 of the contents came only in ranges" in errors[4]
 
 
+def test_what_an_agent_leaves_out_is_left_out(counts):
+    own = (
+        '{"time":"2026-03-01T09:00:01Z","method":"GET","uri":"/a","status":"200","bytes":100,'
+        '"tier":"origin","private":%d}\n'
+    )
+    fetch = line(2, "/a").replace('"-"\n', '"rollcache-agent/1.0"\n')
+    _, output, errors = counts({"log": own % 0 + own % 1 + fetch + line(3, "/rollcache-agent/")})
+    assert output == HEADER + row(1, "/a") + row(3, "/rollcache-agent/")
+    assert "skipped 1: a request with credentials" in errors
+    assert "skipped 1: an agent's own fetch" in errors
+
+
 def test_queries_can_be_dropped_even_if_they_are_too_long_for_an_id(counts):
     log = line(1, "/a?x=1", sent=10) + line(2, "/a?x=" + "2" * 3000)
     assert counts({"log": log})[1] == HEADER + row(1, "/a?x=1", size=10)

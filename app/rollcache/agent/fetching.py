@@ -2,6 +2,7 @@
 
 import logging
 import posixpath
+import re
 import string
 import threading
 import time
@@ -15,12 +16,12 @@ from urllib.parse import quote, unquote
 import httpx2
 
 from rollcache.agent import caching
-from rollcache.agent.nginx_config import can_hold
+from rollcache.agent.nginx_config import STEP_UP, can_hold
 from rollcache.agent.settings import Server
 from rollcache.agent.store import Copy, Download, NoRoomError, Store
 from rollcache.documents.fields import quoted
+from rollcache.logs.request import AGENT
 
-USER_AGENT = "rollcache-agent/"
 _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
 _ORIGIN_PATIENCE = httpx2.Timeout(20, connect=10)
 _SLOWEST_PEER = 64_000  # bytes a second, once its patience is used up
@@ -57,7 +58,7 @@ class Fetcher:
         self._origin = origin
         self._rate = rate
         self._http = httpx2.HTTPTransport(limits=httpx2.Limits(max_connections=None))
-        self._agent = USER_AGENT + version("rollcache")
+        self._agent = AGENT + version("rollcache")
         self._lock = threading.Lock()
         self._received: Counter[str] = Counter()
         self._paid_until = 0.0  # when the rate allows all the bytes so far
@@ -74,7 +75,7 @@ class Fetcher:
 
     def fetch(self, job: Job) -> Copy:
         """A copy that the caller must keep or discard, or the stale one with a new lifetime."""
-        _check_id(job.content)
+        _check_id(job.content, self._origin)
         try:
             for peer in job.peers:
                 if copy := self._from_peer(job, peer):
@@ -182,10 +183,10 @@ class Fetcher:
             asked = time.monotonic()
 
 
-def _check_id(content: str) -> None:
+def _check_id(content: str, origin: Server) -> None:
     path = unquote(content.partition("?")[0]).replace("\\", "/")
     climbs = posixpath.normpath("./" + path).partition("/")[0] == ".."
-    if not content.startswith("/") or climbs:
+    if not content.startswith("/") or climbs or (origin.prefix and re.search(STEP_UP, content)):
         raise FetchError(f"{quoted(content)} is not a path at the origin", uncacheable=True)
     if not can_hold(content):
         raise FetchError("the id is too long for nginx once it is escaped", uncacheable=True)

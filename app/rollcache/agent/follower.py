@@ -21,6 +21,7 @@ _SAMPLE_BYTES = 4096
 _CURSORS_KEPT = 16
 _CLOCK_SLACK_SECONDS = 2  # a file's time is coarser than the clock
 _ROTATED = r"[._-](\d[\d._-]*|old)(\.gz)?"
+_LINE_END = re.compile(rb"\r\n?|\n")
 
 
 class Cursor(BaseModel):
@@ -34,6 +35,7 @@ class Checkpoint(BaseModel):
     cursors: list[Cursor] = []
     read_at: float | None = None  # when the last complete reading began
     inode: int | None = None  # of the live file then
+    w3c_names: list[str] = []  # from the last `#Fields` line, which is not read again
 
 
 def new_lines(log: Path, checkpoint: Checkpoint) -> Iterator[list[bytes]]:
@@ -75,8 +77,8 @@ def _rotated_since(log: Path, checkpoint: Checkpoint) -> dict[Path, int]:
 def _read(
     file: io.BufferedIOBase, checkpoint: Checkpoint, live_inode: int | None, moved: set[int]
 ) -> Iterator[list[bytes]]:
-    first = file.readline(_SAMPLE_BYTES)
-    if not first.endswith(b"\n") and len(first) < _SAMPLE_BYTES:
+    first, *rest = _LINE_END.split(file.read(_SAMPLE_BYTES), maxsplit=1)
+    if not rest and len(first) < _SAMPLE_BYTES:
         return
     head = zlib.crc32(first)
     alike = [cursor for cursor in reversed(checkpoint.cursors) if cursor.head == head]
@@ -95,12 +97,13 @@ def _read(
             return  # truncated just now
         data = file.read(_BATCH_BYTES)
         # Half a line waits for its end, unless it is longer than any request.
-        whole = data[: data.rfind(b"\n") + 1] or (data if len(data) == _BATCH_BYTES else b"")
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        whole = data[:end] or (data if len(data) == _BATCH_BYTES else b"")
         if not whole:
             return
         cursor.offset += len(whole)
         cursor.tail = zlib.crc32((before + whole[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:])
-        yield whole.removesuffix(b"\n").split(b"\n")
+        yield whole.splitlines()
 
 
 def _tail(file: io.BufferedIOBase, offset: int) -> int:

@@ -15,12 +15,14 @@ from rollcache.documents.fields import MAX_BODY_BYTES, MAX_COUNT, MAX_COUNTS, ti
 from rollcache.documents.stations import Fetched, Report, Served, Traffic
 
 _SCHEMA = """
+BEGIN;
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value);
 CREATE TABLE IF NOT EXISTS periods (start INTEGER PRIMARY KEY, sent INTEGER);
 CREATE TABLE IF NOT EXISTS counts (start, content TEXT, count, PRIMARY KEY (start, content));
 CREATE TABLE IF NOT EXISTS served (start, tier, requests, bytes, PRIMARY KEY (start, tier));
 CREATE TABLE IF NOT EXISTS fetched (start, source, bytes);
 CREATE TABLE IF NOT EXISTS sizes (content TEXT PRIMARY KEY, size);
+COMMIT;
 """
 _SENT_PERIODS_KEPT = 24  # a late line for one of them makes its report again
 _REPORT_BYTES = MAX_BODY_BYTES // 2  # for counts and sizes. The rest is the inventory's.

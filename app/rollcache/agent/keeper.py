@@ -81,8 +81,7 @@ class Keeper:
             if self._nginx:
                 self._nginx.forget(old, content)
         if news.gap:
-            for copy in self._store.copies().values():
-                self._store.renew(copy.model_copy(update={"fresh_until": 0}))
+            self._store.expire()
         if jitter and self._settled:  # every station hears of a plan at the same moment
             longest = min(orders.assignment.period_seconds / 20, _LONGEST_JITTER_SECONDS)
             self._adds_from = time.monotonic() + random.uniform(0, longest)
@@ -96,6 +95,7 @@ class Keeper:
 
     def survey(self) -> None:
         """Queue what is missing, the most valuable first, and what is stale, the oldest first."""
+        self._store.spot_check()
         held, now = self._store.copies(), time.time()
         busy = {job.content for job in self._running.values() if not job.cancelled.is_set()}
         skipped = held.keys() | busy | self._given_up
@@ -121,7 +121,8 @@ class Keeper:
 
     def _adopt(self, orders: Orders) -> None:
         self.orders, own = orders, orders.assignment
-        self._adds = {add.content: add for add in orders.adds}
+        # A content of unknown size is planned as 1 byte. It must not take the others' room.
+        self._adds = {a.content: a for a in sorted(orders.adds, key=lambda add: add.size == 1)}
         self._peers = {peer.id: Server.at(peer.url) for peer in own.peers if peer.url}
         # The lists may start from something else than what is here, so `contents` decides.
         # A controller that has no plan yet is no reason to empty the store.

@@ -30,6 +30,12 @@ class Nginx:
         self._folder = settings.nginx_dir
         self._in_force: Mapping[str, bytes] = {}
         self._warned: set[str] = set()
+        for name in nginx_config.FILES:
+            if (text := self._read(name)) and not text.startswith(nginx_config.SIGNATURE):
+                raise InputError(
+                    f"--nginx-dir: the agent would overwrite {self._folder / name}, which is not "
+                    "its own. Give it a directory to itself"
+                )
         for folder in (settings.store, *settings.store.parents):
             if folder.exists() and not folder.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH):
                 _log.warning("Only its owner can enter %s, so nginx may not find the store", folder)

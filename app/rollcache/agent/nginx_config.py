@@ -15,6 +15,11 @@ from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store import Copy
 from rollcache.problems import InputError
 
+# A `..` in a path, however it is spelled. Servers differ on where it leads, as they do on whether
+# `%2F` is a slash, so none is sent to an origin whose URL has a path that it could lead out of.
+STEP_UP = r"(?i)^[^?]*(/|\\|%2f|%5c)(\.|%2e){2}($|[/\\?#;]|%2f|%5c)"
+SIGNATURE = b"# Written by rollcache agent"  # begins each file
+FILES = ("http.conf", "clients.conf", "peers.conf")
 _LONGEST_WORD = 4000  # nginx reads its configuration through a buffer of 4,096 bytes
 _LONGEST_TEXT = 3900  # which leaves room for a copy's name and a peer
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
@@ -82,14 +87,15 @@ def render(
         own_fetches += _filled("reactive", fields | timing)
     fields |= {"upstreams": "\n".join(blocks), "own_fetches": own_fetches.rstrip()}
     return {
-        f"{name}.conf": _filled(name, fields).encode(errors="surrogateescape")
-        for name in ("http", "clients", "peers")
+        name: _filled(name.removesuffix(".conf"), fields).encode(errors="surrogateescape")
+        for name in FILES
     }
 
 
 def _fixed_fields(settings: Settings) -> dict[str, object]:
     assert settings.nginx_dir
     origin = settings.origin
+    guard = f"    if ($request_uri ~ {_word(STEP_UP)}) {{\n        return 400;\n    }}\n"
     return {
         "store": _path(settings.store),
         "access_log": _path(settings.access_log),
@@ -101,6 +107,7 @@ def _fixed_fields(settings: Settings) -> dict[str, object]:
         ),
         "origin_address": f"{origin.host}:{origin.port}",
         "origin_authority": origin.authority,
+        "origin_guard": guard if origin.prefix else "",
         "origin_prefix": origin.prefix,
         "origin_scheme": origin.scheme,
         "origin_tls": _tls(origin) if origin.scheme == "https" else "",

@@ -46,7 +46,8 @@ def ask(client: Client, settings: Settings, since: int, known: Assignment | None
             _log.warning("The controller does not know plan %d, so starting again", since)
             since, known, gap = 0, None, True
             continue
-        assignment = client.assignment(*names) if actions or not known else known
+        # Until the first plan, the settings may change without a new version, the period's too.
+        assignment = known if known and since and not actions else client.assignment(*names)
         if assignment.version == (actions.version if actions else since):
             return News(assignment, actions, gap)
     raise ControllerError("the controller's plans change faster than they can be read")

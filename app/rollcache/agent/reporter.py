@@ -2,11 +2,12 @@
 
 import logging
 import time
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from statistics import median
 
-from rollcache.agent.fetching import USER_AGENT
 from rollcache.agent.follower import new_lines
 from rollcache.agent.journal import Journal, Tally
 from rollcache.agent.settings import Settings
@@ -17,10 +18,8 @@ from rollcache.documents.stations import Ack, Receipt, Report
 from rollcache.logs import LogParser, Request, Sizes, Skip, why_not_counted
 from rollcache.problems import Code, ControllerError
 
-_AN_AGENTS_FETCH = f'"{USER_AGENT}'.encode()  # in an operator's own log format
-_PRIVATE = b'"private":1}'  # in ours: it had credentials, so no copy could have served it
 _LONGEST_LINGER_SECONDS = 5
-_REFUSED_FOR_GOOD = (Code.INVALID_INPUT, Code.BODY_TOO_LARGE, Code.UNKNOWN_VERSION)
+_REFUSED_FOR_GOOD = (Code.INVALID_INPUT, Code.MALFORMED_BODY, Code.UNKNOWN_VERSION)
 _log = logging.getLogger(__name__)
 
 
@@ -34,17 +33,20 @@ class Reporter:
         self._store = store
         self._parser = LogParser()
         self._latest_start = float("-inf")  # of a period whose lines have all been read
-        self._warned = False
+        self._warned: set[str] = set()
 
     def read_log(self, period_seconds: int) -> None:
         began = time.time()
         checkpoint = self._journal.checkpoint()
         stored = checkpoint.model_copy(deep=True)
+        self._parser.w3c_names = checkpoint.w3c_names
         for lines in new_lines(self._access_log, checkpoint):
             # An idle log costs no write.
             moved = checkpoint.cursors != stored.cursors or checkpoint.inode != stored.inode
             if moved or began - (stored.read_at or 0) > period_seconds:
-                self._journal.add(*self._tallied(lines, period_seconds), checkpoint)
+                tallies, sizes = self._tallied(lines, period_seconds)
+                checkpoint.w3c_names = self._parser.w3c_names
+                self._journal.add(tallies, sizes, checkpoint)
         # Workers write their lines a little out of order.
         linger = min(period_seconds / 10, _LONGEST_LINGER_SECONDS)
         self._latest_start = began - linger - period_seconds
@@ -56,18 +58,22 @@ class Reporter:
             for start in due:
                 yield self._journal.report(start, inventory)
 
-    def send_reports(self) -> tuple[Report, Receipt] | None:
+    def send_reports(self, capacity: int) -> tuple[Report, Receipt] | None:
         """The last one that was sent. After an error the rest stay in the journal."""
         last = None
         for report in self.due_reports():
             period = spelled(report.period_start)
+            if report.sizes and 0 < capacity < median(report.sizes.values()):
+                self._warn_once(
+                    "capacity",
+                    f"Most contents exceed the capacity of {capacity:,}, which is in bytes",
+                )
             try:
-                receipt = self._client.report(*self._names, report)
+                last = sent, receipt = self._send(report)
             except ControllerError as error:
                 _give_up_or_raise(f"the report for {period}", error)
             else:
-                last = report, receipt
-                _log.info("Reported %s: %d contents", period, len(report.counts))
+                _log.info("Reported %s: %d contents", period, len(sent.counts))
                 if receipt.planning_error:
                     _log.warning("The controller made no plan: %s", receipt.planning_error)
             self._journal.mark_sent(int(report.period_start.timestamp()))
@@ -85,21 +91,31 @@ class Reporter:
                 _give_up_or_raise(f"the ack for plan {ack.version}", error)
             self.acks.popleft()
 
+    def _send(self, report: Report) -> tuple[Report, Receipt]:
+        """As much of it as is accepted, since a station that sends nothing is taken for down."""
+        while True:
+            try:
+                return report, self._client.report(*self._names, report)
+            except ControllerError as error:
+                if not _too_much(error) or not (report.counts or report.inventory):
+                    raise
+                report = _shortened(report)
+                _log.warning("Trying with %d contents: %s", len(report.counts), error)
+
     def _tallied(
         self, lines: list[bytes], period_seconds: int
     ) -> tuple[dict[int, Tally], dict[str, int]]:
         tallies: dict[int, Tally] = defaultdict(Tally)
         demand: list[tuple[Request, Tally]] = []
         seen, stated = Sizes(), set()
-        for line, request in self._parsed(lines):
+        for request in self._parsed(lines):
             second = int(request.time.timestamp())
             tally = tallies[second - second % period_seconds]
-            if why_not_counted(request) or _AN_AGENTS_FETCH in line:
-                continue
-            if request.tier:
+            skip = why_not_counted(request)
+            if request.tier and skip in (None, Skip.PRIVATE):
                 requests, sent = tally.served.get(request.tier, (0, 0))
                 tally.served[request.tier] = requests + 1, sent + request.bytes_sent
-            if not line.endswith(_PRIVATE):
+            if not skip:
                 demand.append((request, tally))
                 seen.learn(request)
                 if request.size:
@@ -120,24 +136,39 @@ class Reporter:
             return copy.size
         return max(seen.of(content) or 0, self._journal.size(content) or 0)
 
-    def _parsed(self, lines: list[bytes]) -> Iterator[tuple[bytes, Request]]:
-        skipped: Counter[Skip] = Counter()
-        example = b""
+    def _parsed(self, lines: list[bytes]) -> Iterator[Request]:
         for line in lines:
             parsed = self._parser.parse(line)
             if isinstance(parsed, Request):
-                yield line, parsed
-            elif parsed in (Skip.UNKNOWN_FORMAT, Skip.BAD_TIME):
-                skipped[parsed] += 1
-                example = example or line
-        if skipped and not self._warned:
-            self._warned = True
-            shown = quoted(example.decode(errors="replace"))
-            _log.warning("Cannot read %d of the log's lines, such as %s", skipped.total(), shown)
+                yield parsed
+            elif parsed is not Skip.COMMENT:
+                shown = quoted(line.decode(errors="replace"))
+                self._warn_once(parsed, f"Skipping lines of the log ({parsed}), such as {shown}")
+        if self._parser.assumed_zone:
+            self._warn_once("zone", "The log has times without an offset, which are taken as UTC")
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            _log.warning("%s", message)
+
+
+def _too_much(error: ControllerError) -> bool:
+    # A 413 may come from a proxy before the controller, and then has no code.
+    return error.status == Code.BODY_TOO_LARGE.status or error.code == Code.TOO_MANY_CONTENTS
+
+
+def _shortened(report: Report) -> Report:
+    """The more popular half, which the journal puts first. The inventory is the last to go."""
+    if not report.counts:
+        return report.model_copy(update={"inventory": None})
+    counts = dict(islice(report.counts.items(), len(report.counts) // 2))
+    sizes = {content: size for content, size in report.sizes.items() if content in counts}
+    return report.model_copy(update={"counts": counts, "sizes": sizes})
 
 
 def _give_up_or_raise(what: str, error: ControllerError) -> None:
     """What will never be accepted must not hold up the rest."""
-    if error.code not in _REFUSED_FOR_GOOD:
+    if error.code not in _REFUSED_FOR_GOOD and not _too_much(error):
         raise error
     _log.error("Gave up %s: %s", what, error)

@@ -48,7 +48,9 @@ class _Parts:
 def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
     names = settings.network, settings.station
     with _claimed(settings) as store:
-        orders = Orders.saved(settings) or _when_free(lambda: _first_orders(settings, client), stop)
+        orders = _saved(settings, store) or _when_free(
+            lambda: _first_orders(settings, client), stop
+        )
         with _wired(settings, client, store, orders) as parts:
             reporter, keeper = parts.reporter, parts.keeper
             own = orders.assignment
@@ -56,7 +58,7 @@ def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
                 own = _when_free(lambda: client.assignment(*names), stop)
             finally:  # the log may be gone by the time the controller is back
                 reporter.read_log(own.period_seconds)
-            if sent := _when_free(reporter.send_reports, stop):
+            if sent := _when_free(lambda: reporter.send_reports(own.capacity), stop):
                 report, receipt = sent
                 if not (receipt.actions or receipt.planning_error):
                     wait = _OTHERS_SECONDS if receipt.waiting_for else MAX_WAIT_SECONDS
@@ -75,7 +77,7 @@ def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
 def run(settings: Settings, client: Client, stop: threading.Event) -> None:
     """Three threads: one reports, one waits for plans, and this one carries them out."""
     with _claimed(settings) as store:
-        orders = Orders.saved(settings) or _await_first_orders(settings, client, stop)
+        orders = _saved(settings, store) or _await_first_orders(settings, client, stop)
         if not orders:
             return
         with _wired(settings, client, store, orders) as parts:
@@ -135,6 +137,12 @@ def _wired(settings: Settings, client: Client, store: Store, orders: Orders) -> 
         keeper = Keeper(settings, store, fetcher, orders, reporter.acks.append)
         stack.callback(keeper.close)
         yield _Parts(journal, fetcher, reporter, keeper)
+
+
+def _saved(settings: Settings, store: Store) -> Orders | None:
+    if not (orders := Orders.saved(settings)):
+        store.expire()
+    return orders
 
 
 def _first_orders(settings: Settings, client: Client) -> Orders:
@@ -198,7 +206,7 @@ def _keep_reporting(parts: _Parts, stop: threading.Event) -> None:
             reading.reset()
             if time.monotonic() >= next_send:
                 parts.reporter.send_acks()
-                parts.reporter.send_reports()
+                parts.reporter.send_reports(parts.keeper.orders.assignment.capacity)
                 sending.reset()
         except ControllerError as error:
             next_send = time.monotonic() + _noted(error, sending.after(error, period))

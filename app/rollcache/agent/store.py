@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import random
 import re
 import secrets
 import shutil
@@ -38,7 +39,7 @@ class NoRoomError(Exception):
 
 
 class Store:
-    """Safe to share between threads. Only `tidy`, `check` and the changes touch the disk."""
+    """Safe to share between threads. Only `tidy`, the checks and the changes touch the disk."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -73,6 +74,12 @@ class Store:
             _log.warning("%d copies were missing from the disk or had the wrong size", dropped)
         return sorted(self.copies())
 
+    def spot_check(self) -> None:
+        """Notice a wipe, at the cost of looking at one file."""
+        copies = list(self.copies().values())
+        if copies and not self._is_whole(random.choice(copies)):
+            self.check()
+
     def expect(self, wanted: Collection[str], capacity: int) -> None:
         """From now on, a download that is short of room may evict what is not wanted."""
         with self._lock:
@@ -95,10 +102,16 @@ class Store:
             if self._holds(copy):
                 self.keep(copy)
 
+    def expire(self) -> None:
+        """Have every copy revalidated, when a purge may have been missed."""
+        for copy in self.copies().values():
+            self.renew(copy.model_copy(update={"fresh_until": 0}))
+
     def remove(self, copy: Copy) -> bool:
         with self._lock:
             if not self._holds(copy):
                 return False
+            (self.root / copy.name).unlink(missing_ok=True)  # a failure must not pass for a purge
             self.discard(copy.name, copy.size)
             del self._copies[copy.content]
             self._spare.pop(copy.content, None)
@@ -128,7 +141,8 @@ class Store:
     def discard(self, name: str, reserved: int) -> None:
         """Delete a copy's files, and give its room back."""
         for end in ("", ".json", ".part"):
-            (self.root / (name + end)).unlink(missing_ok=True)
+            with suppress(OSError):  # `tidy` tries again, and the room must not be lost for good
+                (self.root / (name + end)).unlink()
         with self._lock:
             self._used -= reserved
 

@@ -13,7 +13,11 @@ def why_not_counted(request: Request) -> Skip | None:
     """None for a request that is demand."""
     if request.method != "GET":
         return Skip.METHOD
-    return None if request.status in (200, PARTIAL, _NOT_MODIFIED) else Skip.STATUS
+    if request.status not in (200, PARTIAL, _NOT_MODIFIED):
+        return Skip.STATUS
+    if request.from_agent:
+        return Skip.AGENT
+    return Skip.PRIVATE if request.private else None
 
 
 class Sizes:

@@ -60,6 +60,7 @@ def json_fields(line: bytes) -> Fields | None:
         field("content_range"),
         row.get("tier", ""),
         field("host"),
+        row.get("private", ""),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from rollcache.documents.fields import MAX_CONTENT_ID_BYTES
 
+AGENT = "rollcache-agent/"  # begins the User-Agent of an agent's fetches
 Tier = Literal["local", "peer", "reactive", "origin"]
 
 
@@ -20,6 +21,8 @@ class Request:
     size: int | None = None  # of the whole file, where the line states it
     tier: Tier | None = None
     host: str | None = None
+    private: bool = False  # it had credentials, so no copy could have served it
+    from_agent: bool = False
 
 
 class Skip(StrEnum):
@@ -33,3 +36,5 @@ class Skip(StrEnum):
     LONG_ID = f"a URL of more than {MAX_CONTENT_ID_BYTES:,} bytes"
     METHOD = "not a GET"
     STATUS = "a status other than 200, 206 or 304"
+    AGENT = "an agent's own fetch"
+    PRIVATE = "a request with credentials, which only the origin can answer"

@@ -32,9 +32,10 @@ class Fields:
     content_range: str = ""
     tier: str = ""
     host: str = ""
+    private: str = ""
 
 
-def request_of(fields: Fields, time: datetime) -> Request | Skip:
+def request_of(fields: Fields, time: datetime, *, from_agent: bool) -> Request | Skip:
     status = _whole(fields.status)
     if not fields.method or not fields.url or status is None:
         return Skip.BAD_REQUEST
@@ -56,6 +57,8 @@ def request_of(fields: Fields, time: datetime) -> Request | Skip:
         size if size and size <= MAX_SIZE else None,
         _TIERS.get(fields.tier),
         _printable(host or fields.host).lower() or None,
+        private=fields.tier in _TIERS and fields.private == "1",  # only an agent's log has both
+        from_agent=from_agent,
     )
 
 
