@@ -1,5 +1,7 @@
 # An origin, three stations and a controller, and a minute of Zipf traffic:
-# ROLLCACHE_ADMIN_TOKEN=... docker compose -f docker/compose.yaml --profile testbed up testbed-traffic
+#     cd docker && docker compose --profile testbed up testbed-traffic
+# compose.yaml includes this file, and needs POSTGRES_PASSWORD and ROLLCACHE_ADMIN_TOKEN for any
+# profile. Put both in docker/.env first, as docs/operations.md shows.
 
 x-container: &container
   profiles: [testbed]
