@@ -4,11 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
+from zipfile import ZipFile
 
 from tests.api.calls import USUAL, Network
 from tests.server import ROOT, environment, serving
 
 UV = shutil.which("uv", path=ROOT / ".tools/bin") or "uv"
+FOLDERS = ("app", "optimizer", "db")
 
 
 def run(*command, cwd, **variables):
@@ -28,11 +31,18 @@ def test_the_installed_wheel_serves_and_replays(tmp_path):
     run(UV, *sync, cwd=ROOT, UV_PROJECT_ENVIRONMENT=str(venv))
     run(UV, "pip", "install", "--python", venv, *tmp_path.glob("*.whl"), cwd=tmp_path)
 
-    with serving(command=[rollcache], cwd=tmp_path) as server:
+    plain = {"NUMBA_DISABLE_JIT": "1"}  # A new place would compile every kernel again.
+    with serving(command=[rollcache], cwd=tmp_path, **plain) as server:
+        for page in ("/", "/dashboard/main.js", "/docs"):
+            assert server.http.get(page).status_code == 200
         plan = Network(server.http, "installed").put().play(0, **USUAL)
     assert plan["placement"] == {"north": ["/a"], "south": ["/b"]}
     assert (tmp_path / "rollcache.db").exists()
 
+    sources = (path for folder in FOLDERS for path in (ROOT / folder).rglob("*.*"))
+    packed = {Path(name).name for name in ZipFile(*tmp_path.glob("*.whl")).namelist()}
+    assert {path.name for path in sources if "__pycache__" not in path.parts} <= packed
+
     replay = ["replay", "--scenario", "ins-1.1", "--schemes", "rh1", "--runs", "1", "--json"]
-    scores = json.loads(run(rollcache, *replay, cwd=tmp_path))
+    scores = json.loads(run(rollcache, *replay, cwd=tmp_path, **plain))
     assert 0 < scores["schemes"]["rh1"]["cost_per_request"] < 20
