@@ -1,14 +1,7 @@
 """The whole loop over HTTP, step by step, at two sizes: `python -m benchmarks.loop`."""
 
-import os
 import re
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, datetime
-from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -19,11 +12,9 @@ import typer
 from benchmarks import stages
 from benchmarks.table import row
 from rollcache.control.model import topology_of
-from rollcache.documents.network import Network, Policy, UpdatePenalty
-from rollcache.documents.stations import Report
 from rollcache.replay.scenarios import Scenario
+from tests.server import serving
 
-_SERVE = ("serve", "--port", "0", "--database", "sqlite:///loop.db", "--log-level", "info")
 _NETWORK = "/v1/networks/grid"
 _PLANNED = re.compile(r"Planned period .* from (\d+) counts and (\d+) weights: (.*)")
 # By name: the step's title, and the data that it works on.
@@ -55,21 +46,22 @@ def main(small: tuple[int, int] = (10, 10), large: tuple[int, int] = (25, 40)) -
         growth = f"{other.data[data] / one.data[data]:.1f} ({data})"
         row(title, f"{short:.2f} s", f"{long:.2f} s", f"{long / short:.1f}", growth)
     peaks = (f"{run.peak_bytes / 2**30:.2f} GiB" for run in (one, other))
-    row("The server's peak memory", *peaks, f"{other.peak_bytes / one.peak_bytes:.1f}", "")
+    row("The planner's peak memory", *peaks, f"{other.peak_bytes / one.peak_bytes:.1f}", "")
 
 
 def _run(scenario: Scenario) -> Run:
-    changes = {
-        "policy": Policy(),
-        "update_penalty": UpdatePenalty(add=20, evict=0),
-        "report_grace_seconds": 3600,
-    }
-    network = scenario.network().model_copy(update=changes)
-    with _server() as (http, log, pid):
-        http.put(_NETWORK, content=network.model_dump_json()).raise_for_status()
+    network = stages.default_network(scenario)
+    with (
+        TemporaryDirectory(prefix="rollcache-loop-") as folder,
+        (log := Path(folder, "log")).open("w") as errors,
+        serving("--log-level=info", "--log-format=text", cwd=folder, log=errors) as server,
+    ):
+        server.http.headers["Content-Type"] = "application/json"
+        server.http.put(_NETWORK, content=network.model_dump_json()).raise_for_status()
         for period in range(2):
-            seconds, sent = _play(http, _reports(scenario, network, period), period)
-        status = Path(f"/proc/{pid}/status").read_text()
+            reports = stages.zipf_reports(scenario, network, period)
+            seconds, sent = _play(server.http, reports, period)
+        peak = _peak_bytes(server.process.pid)
         counts, weights, steps = _PLANNED.findall(log.read_text())[1]
     seconds |= {step: float(taken) for step, taken in re.findall(r"(\w+) ([\d.]+) s", steps)}
     topology = topology_of(network)
@@ -79,17 +71,7 @@ def _run(scenario: Scenario) -> Run:
         "weights x reach": int(weights) * len(topology.peers) / topology.stations,
         "bytes of actions": sent,
     }
-    return Run(seconds, data, 1024 * int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]))
-
-
-def _reports(scenario: Scenario, network: Network, period: int) -> dict[str, str]:
-    requests = stages.zipf_requests(scenario, seed=period)
-    start, bodies = datetime(2019, 7, 1, 9 + period, tzinfo=UTC), {}
-    for station, (first, end) in zip(network.station_ids, pairwise(requests.indptr), strict=True):
-        contents = (f"/video/{content:07}.mp4" for content in requests.indices[first:end].tolist())
-        counts = dict(zip(contents, requests.data[first:end].tolist(), strict=True))
-        bodies[station] = Report(period_start=start, counts=counts).model_dump_json()
-    return bodies
+    return Run(seconds, data, peak)
 
 
 def _play(http: httpx2.Client, reports: dict[str, str], since: int) -> tuple[dict[str, float], int]:
@@ -112,32 +94,11 @@ def _play(http: httpx2.Client, reports: dict[str, str], since: int) -> tuple[dic
     return {"store": stored - began, "serve": served - planned, "all": served - stored}, sent
 
 
-@contextmanager
-def _server() -> Iterator[tuple[httpx2.Client, Path, int]]:
-    """A client of a ready server on a new database, the server's log, and its process id."""
-    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("ROLLCACHE_")}
-    with TemporaryDirectory(prefix="rollcache-loop-") as folder:
-        log, command = Path(folder, "serve.log"), [sys.executable, "-m", "rollcache", *_SERVE]
-        with (
-            log.open("wb") as errors,
-            subprocess.Popen(
-                command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=errors
-            ) as server,
-        ):
-            try:
-                if not (listening := server.stdout.readline().decode()):
-                    raise RuntimeError(f"the server did not start: {log.read_text()}")
-                with httpx2.Client(
-                    base_url=listening.split()[-1],
-                    headers={"Content-Type": "application/json"},
-                    timeout=600,
-                    trust_env=False,
-                ) as http:
-                    while not http.get("/readyz").is_success:
-                        time.sleep(0.1)
-                    yield http, log, server.pid
-            finally:
-                server.kill()
+def _peak_bytes(pid: int) -> int:
+    """Of the server or its planner, whichever is larger."""
+    family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+    statuses = (Path(f"/proc/{one}/status").read_text() for one in family)
+    return 1024 * max(int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) for status in statuses)
 
 
 if __name__ == "__main__":

@@ -166,7 +166,7 @@ def _await_plan(server: Server, station: str, since: int) -> None:
 
 
 @app.command()
-def history(days: int = 3, rounds: int = 48) -> None:
+def history(days: int = 2, rounds: int = 48) -> None:
     """A report and a plan after some days of history, in turns with ten times as many."""
     row("Database", "Step", f"After {days} days", f"After {10 * days} days", "Ratio")
     for name, server in _servers():

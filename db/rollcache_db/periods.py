@@ -2,9 +2,9 @@
 
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, Update, bindparam, delete, insert, select, text, update
+from sqlalchemy import Connection, Update, bindparam, delete, insert, select, update
 
-from rollcache_db.tables import periods
+from rollcache_db.tables import UNFINISHED, periods
 
 
 class PeriodRow(NamedTuple):
@@ -25,8 +25,7 @@ _ROWS = select(*(periods.c[name] for name in PeriodRow._fields)).where(
     periods.c.network_id == bindparam("network")
 )
 _FIND = _ROWS.where(periods.c.period == bindparam("period"))
-# As a literal, or a prepared statement's plan might walk the whole history.
-_UNFINISHED = _ROWS.where(text("status IN ('open', 'closed')"))
+_UNFINISHED = _ROWS.where(UNFINISHED)
 _NEWEST_CLOSED = _ROWS.where(periods.c.status != "open").order_by(periods.c.period.desc()).limit(1)
 
 

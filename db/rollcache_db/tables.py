@@ -133,6 +133,9 @@ purges = Table(
     Column("content", _Id, primary_key=True),
 )
 
+# A query must have these very words to use the index.
+UNFINISHED = text("status IN ('open', 'closed')")
+
 periods = Table(
     "periods",
     metadata,
@@ -146,7 +149,7 @@ periods = Table(
     Column("version", Integer),
     Column("error", Text),
     Column("attempts", Integer, nullable=False, server_default="0"),
-    Index("periods_by_status", "network_id", "status", "period"),
+    Index("unfinished_periods", "network_id", sqlite_where=UNFINISHED, postgresql_where=UNFINISHED),
 )
 
 plans = Table(

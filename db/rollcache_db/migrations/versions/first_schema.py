@@ -73,7 +73,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("network_id", "period"),
     )
     op.create_index(
-        "periods_by_status", "periods", ["network_id", "status", "period"], unique=False
+        "unfinished_periods",
+        "periods",
+        ["network_id"],
+        unique=False,
+        sqlite_where=sa.text("status IN ('open', 'closed')"),
+        postgresql_where=sa.text("status IN ('open', 'closed')"),
     )
     op.create_table(
         "plans",
