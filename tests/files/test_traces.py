@@ -1,6 +1,7 @@
 """Traces in the spellings of spreadsheets, databases and other countries."""
 
 import csv
+import gzip
 import io
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
@@ -22,10 +23,9 @@ ROWS = [(SECONDS, "007", "café €", 2.5, 1200), (SECONDS, "NA", "1e3", 1, 1)]
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(saved):
     def rows(data, **spelling):
-        (tmp_path / "trace").write_bytes(data.encode() if isinstance(data, str) else data)
-        trace = read_trace(tmp_path / "trace", Spelling(**spelling))
+        trace = read_trace(saved(data), Spelling(**spelling))
         columns = zip(trace.times, trace.stations, trace.contents, trace.requests, strict=True)
         return [
             (time / 1e6, trace.station_ids[s], trace.content_ids[c], requests, trace.sizes[c])
@@ -52,14 +52,22 @@ def parquet(**columns):
 
 SAVED = {
     "windows-1252": PLAIN.encode("cp1252"),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
+    "byte-order mark": PLAIN.encode("utf-8-sig"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
     "utf-32": PLAIN.encode("utf-32"),
     "tabs in utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "semicolons": "sep=;\n" + PLAIN.replace(",", ";").replace("2.5;1200", "2,5;1.200"),
     "bars": PLAIN.replace(",", "|"),
     "cr": PLAIN.replace("\n", "\r"),
+    "crlf": PLAIN.replace("\n", "\r\n"),
     "cr cr lf": PLAIN.replace("\n", "\r\r\n"),
     "no last line end": PLAIN[:-1],
     "title": 'Demand by time, station and "content\n2026-03-15,,,,\n\n' + PLAIN,
+    "blank rows": "\n,,\n" + PLAIN.replace("\n", "\n\n , ,,,\n"),
+    "case": PLAIN.replace(HEADER, "Time, STATION ,Content,Requests,Size\n"),
+    "other order and an extra column": "size,line,content,requests,station,time\n"
+    f'1200,"two\nlines",café €,2.5,007,{AT}\n,x,1e3,1,NA,{AT}',
     "usual names": PLAIN.replace(HEADER, "Timestamp,Station ID,URL,Count,Size (bytes)\n"),
     "own name first": PLAIN.replace("\n", ",x\n").replace("size,x", "size,url"),
     "spaces": PLAIN.replace(",", ", "),
@@ -71,6 +79,17 @@ SAVED = {
     "null": PLAIN.replace("1,\n", "1,NULL\n"),
     "no bytes sent": PLAIN.replace("size", "bytes").replace("1,\n", "1,0\n"),
     "date beside time": "date," + PLAIN.replace("14T", "14,"),
+    "date at midnight beside time": "date," + PLAIN.replace("14T", "14 00:00:00,"),
+    "date beside digits": "date," + PLAIN.replace("T15:04:00Z", ",150400"),
+    "time taken": PLAIN.replace("time,", "timestamp,time,").replace("Z,", "Z,0.375,"),
+    "parquet from pandas": parquet(
+        time=[12, 7],
+        timestamp_ms=[SECONDS * 1000] * 2,
+        station=["007", "NA"],
+        request_url=["café €", "1e3"],
+        count=[2.5, 1.0],
+        size=[1200.0, float("nan")],
+    ),
     "parquet": parquet(
         line=[[1], [2]],
         timestamp=[datetime(2026, 3, 14, 16, 4, tzinfo=ZoneInfo("Europe/Paris"))] * 2,
@@ -136,8 +155,17 @@ def test_times_of_several_kinds_may_share_a_file(times):
 
 def test_an_hour_belongs_to_the_date_beside_it_or_gets_a_note(read, capsys):
     assert read("date,hour,station,content\n2026-03-14,15,s,c\n")[0][0] == SECONDS - 240
+    assert read("day,hour,station,content\n2026-03-14,3 PM,s,c\n")[0][0] == SECONDS - 240
     assert read("hour,station,content\n15,s,c\n")[0][0] == 15
     assert "read as seconds since 1970" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("columns", "values"), [("date,time", "2026-03-14,0.375"), ("month,day,hour", "3,14,9")]
+)
+def test_a_small_number_beside_a_day_is_never_a_time_in_1970(read, columns, values):
+    with pytest.raises(InputError, match="line 2: time"):
+        read(f"{columns},station,content\n{values},s,c\n")
 
 
 def test_a_last_field_that_may_be_cut_short_gets_a_note(read, capsys):

@@ -1,14 +1,18 @@
-"""Ids in a written trace, which a spreadsheet must not run and a reader must get back whole.
+"""Ids in written CSV files, which a spreadsheet must not run.
 
-In a row with 1 in the column `escaped`, the station and the content are percent-encoded.
+A trace's reader must get them back whole: in a row with 1 in the column `escaped`, the station and
+the content are percent-encoded.
 """
 
 import re
 
 ESCAPED = "escaped"
 
-# A formula, in this cell or in one that a semicolon starts, and space that a reader would drop.
-_AT_RISK = re.compile(r"""(^|;)[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20]|^\s|\s$""")
+# A spreadsheet that parts fields at semicolons starts a new cell after each, quoted or not.
+_CELL = r"(^|[;\t\r\n])"
+_FORMULA = r"""[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20]"""
+_BEFORE_FORMULA = re.compile(f"{_CELL}(?={_FORMULA})")
+_AT_RISK = re.compile(rf"{_CELL}{_FORMULA}|^\s|\s$")  # A reader would drop that space.
 _ENCODED = re.compile(r"[^\w/.]")
 
 
@@ -21,6 +25,11 @@ def escaped_row(station: str, content: str) -> tuple[str, str, int | None]:
 def defused(url: str) -> str:
     """For a trace without that column: the URL in another spelling, if it holds a formula."""
     return _AT_RISK.sub(lambda found: _escaped(found[0]), url)
+
+
+def inert(text: str) -> str:
+    """For a file that only people read: with a `'` before each formula."""
+    return _BEFORE_FORMULA.sub(r"\1'", text)
 
 
 def _escaped(text: str) -> str:

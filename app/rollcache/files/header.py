@@ -10,14 +10,16 @@ REQUIRED = ("time", "station", "content")
 OPTIONAL = ("requests", "size")
 # In order of preference, as `_plain` spells them.
 _NAMES = {
-    "time": "time timestamp datetime ts periodstart starttime start epoch unixtime hour date day",
+    "time": "time timestamp timestampms datetime ts periodstart starttime start epoch unixtime "
+    "hour date day",
     "station": "station stationid stationname site siteid node nodeid pop edge cache server region",
-    "content": "content contentid url uri requesturi path object objectid file filename item "
-    "itemid key",
+    "content": "content contentid url uri requesturl requesturi path object objectid file "
+    "filename item itemid key",
     "requests": "requests count requestcount numrequests counts hits views",
     "size": "size sizebytes contentsize objectsize filesize bytes contentlength",
     ESCAPED: ESCAPED,
 }
+_DAYS = {"time": ("date",), "hour": ("date", "day")}  # by the column that they complete
 
 
 def places_in(header: Sequence[str]) -> dict[str, int]:
@@ -27,8 +29,9 @@ def places_in(header: Sequence[str]) -> dict[str, int]:
     for column, choices in _NAMES.items():
         if name := next((name for name in choices.split() if name in names), None):
             places[column] = names.index(name)
-    if "date" in names and names[places["time"]] in ("time", "hour"):
-        places["date"] = names.index("date")
+    days = _DAYS.get(names[places["time"]], ()) if "time" in places else ()
+    if name := next((name for name in days if name in names), None):
+        places["date"] = names.index(name)
     return places
 
 

@@ -19,6 +19,10 @@ from rollcache.problems import InputError
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 100  # that are not blank
 _LONGEST_HEADER = 2**16  # bytes
+_SAMPLE_ROWS = 1000
+_TOO_SMALL_FOR_A_DATE = r"^(\d{0,7}([.,]\d*)?|-)$"
+# Any small number but a spreadsheet's day, so that one which is no time of day is refused.
+_WITHIN_A_DAY = r"(?i)^(\d\d?:\d\d|\d\d? ?[ap]|\d{1,6}$|\d\d?[.,]\d+$)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ def read_table(path: Path) -> Table:
         for place in places_in(header.fields).values()
     )
     table = table.filter(pl.any_horizontal(pl.exclude("line").str.contains(r"\S")) & ~repeat)
-    return _chosen(path, table, header.fields, header.separator)
+    return _chosen(path, table, _without_duration(table, header.fields), header.separator)
 
 
 def _chosen(path: Path, table: pl.DataFrame, header: list[str], separator: str | None) -> Table:
@@ -67,7 +71,8 @@ def _chosen(path: Path, table: pl.DataFrame, header: list[str], separator: str |
     rows = table.select(line=pl.last(), **{name: pl.nth(at) for name, at in places.items()})
     if "date" in places:
         day, time = pl.col("date").cast(pl.String), pl.col("time").cast(pl.String)
-        if rows.select(time.str.contains(r"^\d\d?(:\d\d|$)").any()).item():
+        if rows.select(time.str.contains(_WITHIN_A_DAY).any()).item():
+            day = day.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")  # as a spreadsheet saves a day
             rows = rows.with_columns(time=day + " " + time)
     if ESCAPED in places:
         marked = pl.col(ESCAPED).cast(pl.String) == "1"
@@ -77,12 +82,27 @@ def _chosen(path: Path, table: pl.DataFrame, header: list[str], separator: str |
     return Table(path, rows, {name: header[at] for name, at in places.items()}, separator)
 
 
+def _without_duration(table: pl.DataFrame, header: list[str]) -> list[str]:
+    """Beside a `timestamp`, a `time` of small numbers is how long a request took."""
+    places = places_in(header)
+    rest = ["" if place == places["time"] else name for place, name in enumerate(header)]
+    if "date" in places or (other := places_in(rest).get("time")) is None:
+        return header
+
+    def fits(place: int, pattern: str) -> pl.Series:
+        return table.to_series(place).head(_SAMPLE_ROWS).cast(pl.String).str.contains(pattern)
+
+    small = fits(places["time"], _TOO_SMALL_FOR_A_DATE).all()
+    return rest if small and fits(other, r"\d:\d\d|^\d{9}").any() else header
+
+
 def _parquet(path: Path, data: bytes) -> Table:
     try:
         header = list(pl.read_parquet_schema(io.BytesIO(data)))
         if fault := fault_of(header):
             raise InputError(f"{name_of(path)}: {fault}")
-        table = pl.read_parquet(data)
+        table = pl.read_parquet(data).rename({name: str(at) for at, name in enumerate(header)})
+        header = _without_duration(table, header)
         for column, place in places_in(header).items():
             values = table.to_series(place)
             typed = values.dtype == pl.Datetime if column == "time" else values.dtype.is_numeric()
@@ -91,7 +111,6 @@ def _parquet(path: Path, data: bytes) -> Table:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{name_of(path)}: cannot read the Parquet file: {cause}") from error
-    table = table.rename({name: str(place) for place, name in enumerate(header)})
     return _chosen(path, table.with_columns(line=pl.int_range(1, pl.len() + 1)), header, None)
 
 

@@ -32,6 +32,8 @@ def read_network(path: Path) -> Network:
         raise InputError(f"{path}{line}: not YAML: {error.problem}") from error
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from error
+    except (AttributeError, LookupError) as error:  # PyYAML lets these through
+        raise InputError(f"{path}: not YAML: a value does not fit its tag") from error
     if not isinstance(document, dict):
         raise InputError(f"{path}: not a network document, which is an object with `stations`")
     try:
@@ -82,9 +84,15 @@ class _Loader(yaml.SafeLoader):
     def construct_number(self, node: yaml.ScalarNode) -> float:
         return _number(self.construct_yaml_float(node))
 
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
+        """Always in tens, where YAML 1.1 reads `010` as 8. Any other base stays text."""
+        written = self.construct_scalar(node).replace("_", "")
+        return int(written) if re.fullmatch(r"[-+]?\d+", written) else written
 
-# YAML 1.1 takes `1e3` for text, where JSON and people take it for a number.
+
+# YAML 1.1 takes `1e3` and `09` for text, where people take them for numbers.
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"\d+(\.\d*)?[eE][-+]?\d+$"), list("0123456789")
+    "tag:yaml.org,2002:float", re.compile(r"\d+((\.\d*)?[eE][-+]?\d+)?$"), list("0123456789")
 )
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)

@@ -2,17 +2,15 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
 from rollcache.documents.fields import spelled
+from rollcache.files.escapes import inert
 from rollcache.replay.results import Results
 from rollcache.replay.scoring import Score
 
 NAMES = ("schemes.csv", "periods.csv", "capacities.csv", "stations.csv")
-# A spreadsheet that parts fields at semicolons starts a new cell after each, quoted or not.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
 def sheets(results: Results) -> dict[str, str]:
@@ -56,5 +54,5 @@ def _csv(rows: Iterable[Mapping[str, object]]) -> str:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return _FORMULA.sub(r"\1'", value)
+        return inert(value)
     return f"{value:.12g}" if isinstance(value, float) else value

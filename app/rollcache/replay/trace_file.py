@@ -13,7 +13,7 @@ from rollcache.files.times import read_times
 from rollcache.replay.trace import Trace
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f]"
-_NO_SIZE = ["", "-", "na", "n/a", "#n/a", "null", "none", r"\n"]
+_NO_SIZE = ["", "-", "na", "n/a", "#n/a", "null", "none", "nan", r"\n"]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Traces and network files, as people save them."""
+"""The rows of a trace: their order, their periods and their faults."""
 
 import gzip
 
@@ -20,15 +20,6 @@ PLAIN = (
 ROWS = [(5, "NA", "1e3", 1, 9), (5, "007", "1e3", 3, 9), (3600, "007", 'é, "x"', 2.5, 1)]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(data, name="trace.csv"):
-        (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
-        return tmp_path / name
-
-    return save
-
-
 def rows_of(trace):
     columns = zip(trace.times, trace.stations, trace.contents, trace.requests, strict=True)
     return [
@@ -37,27 +28,8 @@ def rows_of(trace):
     ]
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        pytest.param(PLAIN, id="plain"),
-        pytest.param(gzip.compress(PLAIN.encode(), mtime=0), id="gzip"),
-        pytest.param(PLAIN.encode("utf-8-sig"), id="mark"),
-        pytest.param(PLAIN.encode("utf-16"), id="utf-16"),
-        pytest.param(PLAIN.encode("utf-16-be"), id="utf-16 without a mark"),
-        pytest.param(PLAIN.replace("\n", "\r\n"), id="crlf"),
-        pytest.param("\n,,\n" + PLAIN.replace("\n", "\n\n , ,,,\n"), id="blank rows"),
-        pytest.param(PLAIN.replace(HEADER, "Time, STATION ,Content,Requests,Size\n"), id="case"),
-        pytest.param(
-            "size,line,content,requests,station,time\n"
-            f'4,"two\nlines",1e3,1,NA,{AT}\n9,,1e3,3,007,{AT}\n'
-            ',x,"é, ""x""",2.5,007,1970-01-01 01:00:00Z',
-            id="other order and an extra column",
-        ),
-    ],
-)
-def test_a_trace_reads_the_same_however_it_was_saved(saved, data):
-    assert rows_of(read_trace(saved(data))) == ROWS
+def test_rows_are_sorted_by_time_and_a_content_has_its_largest_size(saved):
+    assert rows_of(read_trace(saved(PLAIN))) == ROWS
 
 
 def test_rows_of_the_same_time_keep_their_order_as_single_requests(saved):
@@ -90,7 +62,7 @@ def test_a_trace_is_cut_into_periods_of_any_length_with_the_empty_ones(saved):
         (f"{AT},s,a\tb,1,1", "control characters"),
         (f"{AT},s,{'é' * 1025},1,1", "2,048 bytes"),
         *((f"{AT},s,c,{count},1", "requests") for count in ("", "-1", "NaN", "inf", "1e13")),
-        *((f"{AT},s,c,1,{size}", "size") for size in ("0", "1.5", "big", "NaN")),
+        *((f"{AT},s,c,1,{size}", "size") for size in ("0", "1.5", "big", "inf")),
         (f"{AT},s,c,1,1,note,more", "7 fields"),
         (f'{AT},s,"open,1,1', "double quote"),
         (f'{AT},s,"5" disk,1,1', "double quote"),
@@ -132,46 +104,6 @@ def test_a_trace_that_cannot_be_played_is_refused(saved, rows, cause):
     network = read_network(saved("stations: [{id: s, capacity: 1}]", "network.yaml"))
     with pytest.raises(InputError, match=cause):
         Workload(network, read_trace(saved("time,station,content\n" + rows)))
-
-
-def test_yaml_keeps_ids_and_times_as_text(saved):
-    text = """
-        stations: [&first {id: 007, capacity: 1}, {<<: *first, id: no}, {id: null, capacity: 2}]
-        links: [{between: [007, no], cost: 1e1}]
-        refresh: {at: 12:30}
-    """
-    network = read_network(saved(text.encode("utf-16"), "network.yml"))
-    assert [station.id for station in network.stations] == ["007", "no", "null"]
-    assert (network.links[0].between, network.links[0].cost) == (["007", "no"], 10)
-    assert network.refresh.at == "12:30"
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "cause"),
-    [
-        ("n.json", '{"stations": [{"id": "a", "capacity": -1}]}', r"stations\[0\].capacity"),
-        ("n.json", '{"stations": [{"id": "a", "capacity": 1}], "link": []}', "link: unknown"),
-        ("n.json", '{\n"stations" []}', "line 2: not JSON"),
-        ("n.json", '{"links": [], "links": []}', "'links' is given twice"),
-        ("n.yaml", "links: []\nlinks: []", "'links' is given twice"),
-        ("n.yaml", "links: []\nstations: ]", "line 2: not YAML"),
-        ("n.yaml", "[]", "not a network document"),
-        ("n.json", "\n", "empty"),
-        ("n.graphml", "<graphml/>", "rollcache topology"),
-    ],
-)
-def test_a_bad_network_file_says_where_and_why(saved, name, text, cause):
-    with pytest.raises(InputError, match=cause):
-        read_network(saved(text, name))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize(
-    "text", ['{"stations": [{"id": "é", "capacity": 2e9}]}', "stations: [{id: é, capacity: 2e9}]"]
-)
-def test_a_network_may_have_any_encoding_and_a_capacity_with_an_exponent(saved, text, encoding):
-    [station] = read_network(saved(text.encode(encoding), "network")).stations
-    assert (station.id, station.capacity) == ("é", 2_000_000_000)
 
 
 def test_a_misspelled_optional_column_is_not_ignored_in_silence(tmp_path, capsys):
