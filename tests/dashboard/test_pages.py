@@ -108,6 +108,27 @@ def test_a_keyboard_gets_from_a_station_to_why_it_holds_a_content_and_back(visit
         page.keyboard.press("Escape")
 
 
+def test_a_long_list_of_holdings_unfolds_by_keyboard_and_stays_so(visit, new_network):
+    network = new_network(stations=stations(north=20), links=[])
+    counts = {f"/{number:02}": 50 for number in range(20)}
+    network.play(0, north=counts)
+    page = visit(f"/networks/{network.name}")
+    held = part(page, "What each station holds")
+    button(held, "/15").press("ArrowRight")
+    expect(button(held, "and 4 more")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(button(held, "/16")).to_be_focused()
+    network.play(1, north=counts)
+    come_back(page)
+    expect(page.get_by_text("plan 2 is for").first).to_be_visible()
+    expect(held.get_by_role("button")).to_have_text(list(counts))
+
+
+def test_a_link_that_was_cut_short_says_that_there_is_no_such_network(visit):
+    page = visit("/networks/caf%C3")
+    expect(page.get_by_role("heading", name="No such network")).to_be_visible()
+
+
 def test_ids_stay_text_and_fit_a_phone(visit, new_network):
     name, content = '<img src=x> & "q"?#%41', "/<script>alert(1)</script>?a=1&b=+" + "x" * 300
     odd = ["<b>bold", "__proto__", "w" * 128]

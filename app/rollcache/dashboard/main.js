@@ -11,9 +11,18 @@ const outage = document.querySelector("#outage");
 const forget = document.querySelector("#forget");
 
 const name = location.pathname.match(/^\/networks\/(.+)/)?.[1];
-const page = name ? networkPage(decodeURIComponent(name)) : networksPage();
+const page = name ? networkPage(decoded(name)) : networksPage();
 let asking = false;
 let busy = false;
+
+/** A link that was cut short may end within an escape. */
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
 
 async function refresh() {
   if (asking || busy) return;

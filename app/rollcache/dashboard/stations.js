@@ -103,7 +103,7 @@ export function stationsPart(call, why) {
     const showContents = (held) =>
       fill(
         contents,
-        chips(held.contents, CONTENTS_SHOWN, (content) => why(content, station.id)),
+        chips(held.contents, CONTENTS_SHOWN, (content) => why(content, station.id), station.id),
       );
     assignmentOf(station.id).then(showContents, (error) => fill(contents, failure(error)));
   }

@@ -5,8 +5,10 @@ import { failure, fill, h, id, note, table } from "./dom.js";
 import { amount, count, size, whole } from "./format.js";
 
 const STATIONS_SHOWN = 30;
+const MORE_CONTENTS = 500;
+const unfolded = new Map(); // how many contents a station shows, kept from plan to plan
 
-export const chip = (content, open, scope = "") =>
+export const chip = (content, open, scope) =>
   h(
     "button",
     {
@@ -21,21 +23,30 @@ export const chip = (content, open, scope = "") =>
 /** One stop for the Tab key, however many there are. Arrow keys move among them. */
 export function chips(contents, limit, open, scope) {
   if (!contents.length) return note("Nothing is planned here.");
-  const buttons = contents.slice(0, limit).map((content) => chip(content, open, scope));
-  buttons.slice(1).forEach((button) => (button.tabIndex = -1));
   const onkeydown = (event) => {
     const step = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 }[event.key];
     if (!step) return;
     event.preventDefault();
-    buttons[buttons.indexOf(event.target) + step]?.focus();
+    event.target[step < 0 ? "previousSibling" : "nextSibling"]?.focus();
   };
-  const rest = contents.length > limit && note(`and ${whole(contents.length - limit)} more`);
-  return h(
-    "div",
-    { class: "chips", role: "toolbar", "aria-label": "Contents", onkeydown },
-    buttons,
-    rest,
-  );
+  const list = h("div", { class: "chips", role: "toolbar", "aria-label": "Contents", onkeydown });
+
+  function show(shown) {
+    const onclick = () => {
+      unfolded.set(scope, shown + MORE_CONTENTS);
+      show(shown + MORE_CONTENTS);
+      list.children[shown].focus();
+    };
+    const rest = contents.length - shown;
+    fill(
+      list,
+      contents.slice(0, shown).map((content) => chip(content, open, scope)),
+      rest > 0 && h("button", { class: "plain", onclick }, `and ${whole(rest)} more`),
+    );
+    [...list.children].slice(1).forEach((button) => (button.tabIndex = -1));
+  }
+  show(Math.max(limit, unfolded.get(scope) ?? 0));
+  return list;
 }
 
 export function whyPart(call) {
