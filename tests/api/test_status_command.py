@@ -26,7 +26,7 @@ def test_it_gives_the_summary_and_the_stations_in_trouble_first(rollcache, serve
     ):
         assert line in output
     assert re.search(r"south +silent +100% .*\n +north +reported", output)
-    printed = rollcache("status", network.name, "--url", server.url, "--json")[1]
+    printed = rollcache("status", network.name, "--controller", server.url, "--json")[1]
     assert json.loads(printed) == [body_of(network.get("/status"))]
 
 

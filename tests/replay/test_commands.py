@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -51,7 +52,7 @@ def test_a_trace_without_a_network_gets_a_grid_and_a_note_of_it(replay, files):
     _, output, errors = replay(*flags, "--json", "--capacity", 1)
     # The rows are a b c and d e: c is two hops from a, and e is one from b.
     assert json.loads(output)["schemes"]["reactive_cooperative"]["cost"] == 20 + 4 + 2 + 2 + 20
-    assert "capacity  1 each\n" in errors
+    assert re.search("capacity  1 each\n +for 2 contents of total size 8\n", errors)
     assert "capacity  4 each (set it with --capacity)" in replay(*flags)[2]
 
 
@@ -141,7 +142,7 @@ def test_a_trace_from_the_future_is_refused_before_it_is_played(replay, files, c
 
 
 def test_the_demo_shows_actions_and_costs_whatever_the_users_settings(scratch):
-    settings = {"ROLLCACHE_ADMIN_TOKEN": "x" * 32, "TMPDIR": str(scratch)}
+    settings = {"ROLLCACHE_ADMIN_TOKEN": "x" * 32, "TMPDIR": str(scratch), "PATH": ""}
     demo = subprocess.run(
         [*COMMAND, "demo"], env=os.environ | settings, capture_output=True, text=True, check=True
     )
@@ -151,6 +152,7 @@ def test_the_demo_shows_actions_and_costs_whatever_the_users_settings(scratch):
         for name in ("rh1", "no cache")
     )
     assert rh1 < no_cache == 20
+    assert f"{shlex.join(COMMAND)} demo --dashboard" in demo.stdout
     assert list(scratch.iterdir()) == []
 
 

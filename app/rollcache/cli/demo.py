@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import shlex
+import shutil
+import sys
 import time
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,7 +52,7 @@ def _keep_running(days: int) -> None:
             wait = next(waits)
         print(
             f"\nThe dashboard is at {url}/networks/{showcase.NETWORK}\n"
-            f"In a terminal: rollcache status --url {url}\n"
+            f"In a terminal: {_command()} status --controller {url}\n"
             "Its made-up stations go on reporting for a week. Ctrl-C stops and deletes it all.",
             flush=True,
         )
@@ -61,7 +65,7 @@ def _replay_a_day() -> None:
     from rich.console import Console
 
     from rollcache.client import Client
-    from rollcache.replay.comparison import compare, unlisted_schemes
+    from rollcache.replay.comparison import compare
     from rollcache.replay.players import over_http
     from rollcache.replay.scenarios import SCENARIOS
     from rollcache.replay.schemes import Run, schemes_named
@@ -69,7 +73,8 @@ def _replay_a_day() -> None:
     from rollcache.replay.terminal import progress_bar, unwind_on_signals
 
     scenario, schemes = SCENARIOS[_SCENARIO], schemes_named("rh1,myopic")
-    workload = scenario.workload()
+    # As plain demand: a scenario's proportional cost would take longer than all the rest.
+    workload = replace(scenario.workload(), drawn=False)
     print(
         f"The paper's scenario {_SCENARIO}: {len(workload.network.stations)} stations in a grid, "
         f"each with room for {scenario.capacity} of {scenario.contents} contents.\n"
@@ -83,8 +88,7 @@ def _replay_a_day() -> None:
     with private_controller() as url, Client(url) as client:
         print(f"The stations report every hour to {url}.", flush=True)
         player = partial(over_http, client, watch=lambda *answer: lists.append(answer))
-        played = len(schemes) + len(unlisted_schemes(workload, schemes))
-        with progress_bar(played * len(workload.periods)) as advance:
+        with progress_bar(len(schemes) * len(workload.periods)) as advance:
             comparison = compare([Run(workload, player, advance=advance)], schemes)
 
     of_rh1 = lists[: len(lists) // len(schemes)]
@@ -95,9 +99,16 @@ def _replay_a_day() -> None:
     print(f"\nThe cost of the day's {comparison.requests:,.0f} requests, penalties included:")
     Console().print(comparison.table())
     print("rh1 weighs this hour and the next, and myopic this hour alone.")
-    print("Proportional cost is 0 at the clairvoyant bound, and 1 for a fixed placement.")
-    print("To look around in the dashboard: rollcache demo --dashboard")
-    print("For your own demand: rollcache tune --trace FILE --capacity N")
+    print(f"To look around in the dashboard: {_command()} demo --dashboard")
+    print(f"For your own demand: {_command()} tune --trace FILE --capacity N")
+
+
+def _command() -> str:
+    """As it can be typed again. `make demo` leaves nothing on the PATH."""
+    if shutil.which("rollcache"):
+        return "rollcache"
+    by_module = sys.argv[0].endswith(".py")
+    return shlex.join([sys.executable, "-m", "rollcache"] if by_module else sys.argv[:1])
 
 
 def _print_actions(station: str, actions: Actions) -> None:

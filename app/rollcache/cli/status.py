@@ -23,7 +23,13 @@ _WORST_FIRST = ("down", "silent", "behind", "new", "reported")
 def status(
     network: Annotated[str | None, Argument(help="Default: every network, in brief.")] = None,
     url: Annotated[
-        str, Option("--url", metavar="URL", help="The controller, with ROLLCACHE_TOKEN if set.")
+        str,
+        Option(
+            "--controller",
+            "--url",
+            metavar="URL",
+            help="The controller, with ROLLCACHE_TOKEN if set.",
+        ),
     ] = "http://127.0.0.1:8000",
     as_json: Annotated[bool, Option("--json", help="Print a JSON list of statuses.")] = False,
 ) -> None:

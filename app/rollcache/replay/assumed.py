@@ -22,9 +22,9 @@ def assumed_workload(trace: Trace, capacity: int | None = None) -> tuple[Workloa
     ids = trace.station_ids
     if len(ids) > MAX_STATIONS:
         raise InputError(f"the trace has {len(ids):,} stations, and the limit is {MAX_STATIONS:,}")
-    reason = ""
+    whole, reason = trace.sizes.sum(dtype=float), ""
     if capacity is None:
-        even = _CATALOGUE_SHARE * trace.sizes.sum(dtype=float) / len(ids)
+        even = _CATALOGUE_SHARE * whole / len(ids)
         capacity = math.ceil(max(even, float(np.median(trace.sizes))))
         reason = " (set it with --capacity)"
     columns, grain = math.ceil(math.sqrt(len(ids))), trace.grain_seconds
@@ -37,6 +37,7 @@ def assumed_workload(trace: Trace, capacity: int | None = None) -> tuple[Workloa
         "With no --network, this assumes:\n"
         f"  stations  {len(ids):,}, in the order of their ids on a grid {columns} wide\n"
         f"  capacity  {capacity:,} each{reason}\n"
+        f"            for {len(trace.sizes):,} contents of total size {whole:,.0f}\n"
         f"  prices    {_HOP_COST} per hop, {network.origin_cost:g} per request to the origin, "
         f"{network.origin_cost:g} per add, 0 per eviction, and no free refresh"
     )
