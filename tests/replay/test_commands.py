@@ -46,6 +46,14 @@ def test_the_table_sets_schemes_beside_no_cache(replay, files):
     assert re.search(r"no cache +1,000 +20\.000 ", output)
 
 
+def test_a_wide_table_cuts_no_name_and_no_figure(replay, files):
+    network, trace = files(NETWORK, [(1, "a", "x", 10**12, 1)])
+    flags = "--schemes", "reactive_cooperative", "--in-process"
+    _, output, _ = replay("--trace", trace, "--network", network, *flags)
+    assert "reactive_cooperative" in output
+    assert "20,000,000,000,000" in output
+
+
 def test_a_trace_without_a_network_gets_a_grid_and_a_note_of_it(replay, files):
     rows = [(1, station, "x", 1, 1) for station in "acbe"] + [(2, "d", "y", 1, 7)]
     flags = "--trace", files({}, rows)[1], "--schemes", "reactive_cooperative", "--in-process"

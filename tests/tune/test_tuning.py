@@ -9,6 +9,7 @@ import pytest
 from rollcache.documents.network import Network
 from rollcache.problems import InputError
 from rollcache.replay.schemes import SCHEMES, Run
+from rollcache.replay.scoring import Score
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 from rollcache.tune.report import show
@@ -71,6 +72,13 @@ def test_contents_that_last_seconds_are_left_to_a_shared_reactive_cache(capsys):
     assert result.score.cost < result.planned.cost
     show(result, as_json=False)
     assert "Planning does not pay" in capsys.readouterr().out
+
+    # Plans that lose only to the cooperative LRU are not said to lose to every LRU.
+    cheap, dear = result.unplanned, result.planned
+    rivals = {("reactive_local", "lru"): dear, ("reactive_cooperative", "lru"): cheap}
+    between = Score.mean([cheap, dear])
+    show(replace(result, network=bursts.network, planned=between, rivals=rivals), as_json=False)
+    assert "beats an LRU at each station, but not" in capsys.readouterr().out
 
 
 def test_a_favourite_that_changes_often_gets_a_short_period():

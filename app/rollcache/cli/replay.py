@@ -145,7 +145,7 @@ def replay(
         print(json.dumps(comparison.document(), indent=2))
     else:
         print(_heading(first, comparison.requests, runs, unscored))
-        Console().print(comparison.table())
+        Console(width=1000).print(comparison.table())  # so that no name or figure is cut
     if caveat := comparison.caveat():
         print(caveat, file=sys.stderr if as_json else sys.stdout)
         notes.append(caveat)

@@ -78,11 +78,17 @@ def _saving(tuned: Score, other: Score) -> str:
 
 
 def _verdict(tuning: Tuning) -> list[str]:
-    lru = min(score.cost for (_, eviction), score in tuning.rivals.items() if eviction == "lru")
+    local = tuning.rivals["reactive_local", "lru"].cost
+    cooperative = tuning.rivals["reactive_cooperative", "lru"].cost
     if tuning.score is tuning.unplanned:
         lines = ["Planning does not pay on this traffic: leave all space to the reactive caches."]
-    elif tuning.planned.cost >= lru:
+    elif tuning.planned.cost >= local:
         lines = ["Planning does not pay on this traffic: no plan found costs less than an LRU."]
+    elif tuning.planned.cost >= cooperative:
+        lines = [
+            "Planning does not pay on this traffic: it beats an LRU at each station, "
+            "but not LRUs that ask their peers."
+        ]
     else:
         lines = ["Planning pays on this traffic, against an LRU."]
     rival, score = min(tuning.rivals.items(), key=lambda item: item[1].cost)
