@@ -1,5 +1,6 @@
 """A controller's settings, from flags or `ROLLCACHE_*` variables."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
@@ -8,10 +9,12 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from rollcache.documents.fields import MAX_BODY_BYTES, describe_errors
 from rollcache.problems import InputError
 
+_PREFIX = "ROLLCACHE_"
+
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
-        env_prefix="ROLLCACHE_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+        env_prefix=_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )
 
     host: str = "127.0.0.1"
@@ -65,3 +68,8 @@ class Settings(BaseSettings):
         if reader is not None and admin in (None, reader):
             raise ValueError("ROLLCACHE_READ_TOKEN needs a ROLLCACHE_ADMIN_TOKEN that differs")
         return self
+
+
+def environment_without_settings() -> dict[str, str]:
+    """For a child process, which must get neither the user's database nor their tokens."""
+    return {name: text for name, text in os.environ.items() if not name.upper().startswith(_PREFIX)}

@@ -39,8 +39,8 @@ def demo(
 
 
 def _keep_running(days: int) -> None:
-    from rollcache import showcase
     from rollcache.client import Client
+    from rollcache.replay import showcase
     from rollcache.replay.server import private_controller
     from rollcache.replay.terminal import progress_bar, unwind_on_signals
 

@@ -1,6 +1,5 @@
 """What-if: hands the stored reports to a child process that replays them, within limits."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from rollcache.documents.fields import describe_errors, quoted
 from rollcache.documents.network import Network
 from rollcache.documents.scores import WhatIf, WhatIfResult
 from rollcache.problems import Code, ProblemError
+from rollcache.settings import environment_without_settings
 from rollcache_db import plans, reports
 from rollcache_db.reports import Message
 
@@ -91,14 +91,12 @@ def _newest_reports(view: View, newest: int, periods: int) -> dict[int, list[Mes
 
 
 def _in_child(job: Job) -> WhatIfResult:
-    # The child needs neither the database nor a token.
-    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("ROLLCACHE_")}
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-m", "rollcache.what_if"],
+            [sys.executable, "-P", "-m", "rollcache.replay.what_if"],
             input=pickle.dumps(job),
             stdout=subprocess.PIPE,
-            env=environment,
+            env=environment_without_settings(),
             timeout=job.seconds,
         )
     except subprocess.TimeoutExpired as error:
