@@ -28,6 +28,11 @@ class PlanRow(NamedTuple):
     adds: int
     evictions: int
 
+    @property
+    def first_version(self) -> int:
+        """Its period's, before any amendment."""
+        return self.amends or self.version
+
 
 _ROWS = select(*(plans.c[name] for name in PlanRow._fields)).order_by(plans.c.version.desc())
 _FIND = _ROWS.where(

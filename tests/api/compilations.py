@@ -11,7 +11,7 @@ from rollcache.control import blobs
 from rollcache.control.history import History
 from rollcache.control.ledger import Ledger
 from rollcache.control.state import State
-from rollcache.control.step import numbered_placement, step
+from rollcache.control.step import step
 from rollcache.control.warm_up import warm_up
 from rollcache.documents.network import Network, Policy
 from rollcache.documents.rules import Pin
@@ -67,7 +67,7 @@ def play(policy, count, contents, ruled):
             history, blobs.unpack(Ledger, blobs.pack(made.state.ledger)), state.regression
         )
         stage = blobs.unpack_arrays(Stage, blobs.pack_arrays(made.stage))
-        objective(stage, numbered_placement(history, made.decision.placement))
+        objective(stage, history.placement(made.decision.placement))
 
 
 def choices(field):

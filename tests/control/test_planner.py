@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from rollcache.control import bans, intake, networks, planner, plans, vitals
-from rollcache.control.planner import plan_network
+from rollcache.control import amendments, bans, intake, networks, planner, plans, vitals
+from rollcache.control.job import plan_network
 from rollcache.control.store import Store
 from rollcache.documents.network import Network
 from rollcache.documents.rules import Ban
@@ -74,7 +74,7 @@ def settle(store):
 def test_an_amendment_that_raises_shows_and_is_left_to_the_next_plan(store, monkeypatch):
     report(store, 0)
     plan_network(store, "net")
-    monkeypatch.setattr(planner, "objective", raising(ValueError("a\0b")))
+    monkeypatch.setattr(amendments, "objective", raising(ValueError("a\0b")))
     bans.make(store, "net", [Ban(content="/a")])
     after = settle(store)
     assert after.status.planning_error == "in an amendment, ValueError: a b"

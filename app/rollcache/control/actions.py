@@ -46,7 +46,7 @@ def derive(view: View, station: str, plan: PlanRow, since: int | None) -> Action
     failed: set[str] = set()
     base = check_known(view, since)
     heard = base.sequence if base else 0
-    if station in decision.inventoried and since < (plan.amends or plan.version):
+    if station in decision.inventoried and since < plan.first_version:
         base_version, held = None, decision.start.get(station, ())
         # The inventory may be older than a purge that the station has carried out since.
         heard = min(heard, _sequence_before(view, plan))

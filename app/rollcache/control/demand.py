@@ -35,7 +35,7 @@ def forecast(store: Store, name: str, station: str | None, limit: int) -> Foreca
         plan = existing(view)
         history = recall.history_behind(view, plan)
         regression = recall.regression_behind(view, plan)
-        standing = view.announcements(existing(view, plan.amends).sequence)
+        standing = view.announcements(existing(view, plan.first_version).sequence)
         announced = Announced(standing, view.network, plan.reported_period)
         period = plan.reported_period + 1
         start = view.network.period_start(period)

@@ -8,9 +8,8 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from rollcache.control import recall
-from rollcache.control.ledger import Holdings
+from rollcache.control.history import Holdings
 from rollcache.control.plans import existing
-from rollcache.control.step import numbered_placement
 from rollcache.control.store import Store
 from rollcache.documents.explanations import Change, Changes, Explanation, StationReason, Verdict
 from rollcache_optimizer.arrays import Placement, among, copies_of, loads_of, placement_of
@@ -64,13 +63,13 @@ def explain(store: Store, name: str, content: str, station: str | None, limit: i
         plan = existing(view)
         history, stage = recall.history_behind(view, plan), recall.stage_behind(view, plan)
         holdings = view.decision(plan).placement
-        unamended = view.decision(existing(view, plan.amends)).placement
+        unamended = view.decision(existing(view, plan.first_version)).placement
         banned = content in view.bans(view.row.sequence)
     about = partial(Explanation, content=content, version=plan.version)
     if content not in history.contents:
         return about(size=None, banned=banned, forecast=0, copies=0, stations=[])
 
-    case = _Case(stage, numbered_placement(history, holdings), history.contents.index(content))
+    case = _Case(stage, history.placement(holdings), history.contents.index(content))
     banned = banned or case.banned
     order = np.lexsort((-case.forecast, ~case.held_before, ~case.held)).tolist()
     chosen = [row for row in order if station in (None, history.stations[row])][:limit]

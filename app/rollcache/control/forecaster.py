@@ -22,12 +22,12 @@ def describe(store: Store, name: str) -> Forecaster:
         reported_period_start=network.period_start(plan.reported_period),
         horizon=horizon if policy.name == "rolling_horizon" else None,
         horizon_savings={h: trials.by_horizon[h].saving for h in sorted(trials.by_horizon)},
-        error=_error(history.accuracy),
+        error=error_of(history.accuracy),
         fitted=_parameters(history.forecaster) if isinstance(history.forecaster, Fitted) else None,
     )
 
 
-def _error(accuracy: Accuracy) -> ForecastError | None:
+def error_of(accuracy: Accuracy) -> ForecastError | None:
     if accuracy.requests < 1e-9:
         return None
     return ForecastError(

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.stations import Report
-from rollcache_optimizer.arrays import Demand, Ints, Renumbering
+from rollcache_optimizer.arrays import Demand, Ints, Placement, Renumbering, placement_of
 from rollcache_optimizer.forecasters import Forecaster
 from rollcache_optimizer.forecasters.accuracy import Accuracy
 from rollcache_optimizer.forecasters.ar import AutoRegressive
@@ -19,6 +19,7 @@ from rollcache_optimizer.forecasters.fitted.model import Fitted
 from rollcache_optimizer.forecasters.long_run import LongRun
 
 Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
+Holdings = Mapping[str, tuple[str, ...]]  # contents by station
 
 # After this many silent periods in a row, a station's demand is taken as zero.
 _FORECAST_SILENCE = 24
@@ -85,6 +86,9 @@ class History:
             long_run=self.long_run and self.long_run.renumber(*moves).observe(demand, reported),
         )
 
+    def placement(self, holdings: Holdings) -> Placement:
+        return numbered_placement(holdings, self.stations, numbered(self.contents))
+
 
 def counts_of(network: Network, reports: Mapping[str, Report]) -> Counts:
     """A station that claims more than its limit has all its counts scaled down to that."""
@@ -119,6 +123,17 @@ def matrix_of(rows: Sequence[Mapping[str, float]], columns: Mapping[str, int]) -
     demand.sort_indices()
     demand.eliminate_zeros()
     return demand
+
+
+def numbered_placement(
+    holdings: Holdings, stations: Sequence[str], columns: Mapping[str, int]
+) -> Placement:
+    """Without the contents that have no column."""
+    rows = [holdings.get(station, ()) for station in stations]
+    holders = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+    contents = renumbering(list(chain(*rows)), columns).targets
+    known = contents >= 0
+    return placement_of(holders[known], contents[known], (len(rows), len(columns)))
 
 
 def _period_levels(network: Network) -> list[float]:

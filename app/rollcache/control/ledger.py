@@ -5,12 +5,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from rollcache.control.history import Holdings
 from rollcache.control.sizes import Sizes
 from rollcache.control.trials import Trials
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.stations import Ack, Report
-
-Holdings = Mapping[str, tuple[str, ...]]  # contents by station
 
 _UNCACHEABLE_SECONDS = DAY_SECONDS
 # A size is forgotten this long after it was last stated, once nobody asks for or holds the content.

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rollcache.control.history import History, numbered
-from rollcache.control.ledger import Holdings
+from rollcache.control.history import History, Holdings, numbered
 from rollcache.documents.rules import Obstacle, Pin, UnmetPin
 from rollcache_optimizer.arrays import Placement, among, copies_of
 from rollcache_optimizer.stage import Stage

@@ -1,8 +1,10 @@
-"""Closing periods on request, and reading plans."""
+"""Closing periods on request, and plans as they are stored and shown."""
 
+import time
 from datetime import datetime
 
 from rollcache.control import closing
+from rollcache.control.step import Decision
 from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import spelled, time_at
@@ -38,7 +40,7 @@ def page(store: Store, name: str, before: int | None, limit: int) -> PlanPage:
     with store.read(name) as view:
         rows = plans.page(view.connection, view.id, before or view.row.version + 1, limit + 1)
         return PlanPage(
-            plans=[_summary(view, row) for row in rows[:limit]],
+            plans=[summary_of(view, row) for row in rows[:limit]],
             next_before=rows[limit - 1].version if len(rows) > limit else None,
         )
 
@@ -53,6 +55,42 @@ def existing(view: View, version: int | None = None) -> PlanRow:
     return row
 
 
+def row_of(
+    decision: Decision,
+    version: int,
+    amends: int | None,
+    reported: int,
+    sequence: int,
+    settings: str,
+) -> PlanRow:
+    changes = [(set(held), set(decision.start[s])) for s, held in decision.placement.items()]
+    return PlanRow(
+        version=version,
+        amends=amends,
+        period=decision.period,
+        reported_period=reported,
+        sequence=sequence,
+        settings=settings,
+        created_at=time.time(),
+        free_refresh=decision.free_refresh,
+        objective=decision.objective,
+        lower_bound=decision.lower_bound,
+        solve_seconds=decision.solve_seconds,
+        timed_out=decision.timed_out,
+        adds=sum(len(held - start) for held, start in changes),
+        evictions=sum(len(start - held) for held, start in changes),
+    )
+
+
+def summary_of(view: View, row: PlanRow) -> PlanSummary:
+    times = {
+        "period_start": view.network.period_start(row.period),
+        "reported_period_start": view.network.period_start(row.reported_period),
+        "created_at": time_at(row.created_at),
+    }
+    return PlanSummary.model_validate(row._asdict() | times)
+
+
 def _opened(view: View, start: datetime) -> PeriodRow:
     row = periods.find(view.connection, view.id, view.period(start))
     if row is None:
@@ -65,18 +103,9 @@ def _plan(view: View, version: int | None) -> Plan:
     row = existing(view, version)
     decision = view.decision(row)
     return Plan(
-        **dict(_summary(view, row)),
+        **dict(summary_of(view, row)),
         placement={station: sorted(held) for station, held in decision.placement.items()},
         silent=list(decision.silent),
         down=list(decision.down),
         unmet_pins=list(decision.unmet_pins),
     )
-
-
-def _summary(view: View, row: PlanRow) -> PlanSummary:
-    times = {
-        "period_start": view.network.period_start(row.period),
-        "reported_period_start": view.network.period_start(row.reported_period),
-        "created_at": time_at(row.created_at),
-    }
-    return PlanSummary.model_validate(row._asdict() | times)

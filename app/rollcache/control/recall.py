@@ -64,7 +64,7 @@ def stage_behind(view: View, plan: PlanRow) -> Stage:
 def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[Ledger, list[int]]:
     """Also gives the periods before `end` that have reports which no plan has seen."""
     newest = view.newest_plan()
-    last = view.plan(newest.amends) if newest and newest.amends else newest
+    last = view.unamended(newest)
     if newest is None or last is None:
         ledger, known_sequence, unplanned = Ledger(), 0, []
     else:

@@ -4,22 +4,20 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from rollcache.control import blobs, model
-from rollcache.control.history import History, numbered, renumbering
-from rollcache.control.ledger import Holdings
+from rollcache.control.history import History, Holdings, numbered, numbered_placement, renumbering
 from rollcache.control.step import Decision, Step
 from rollcache.control.store import Store
 from rollcache.control.view import View
-from rollcache.documents.network import DAY_SECONDS, Network, UpdatePenalty
+from rollcache.documents.network import Network, UpdatePenalty
 from rollcache.documents.scores import Delivered, Measured, PeriodScore, ScorePage
 from rollcache.documents.stations import Report, Served
 from rollcache_db import scores
-from rollcache_optimizer.arrays import Placement, placement_of, scale_rows
+from rollcache_optimizer.arrays import Placement, scale_rows
 from rollcache_optimizer.objective import objective
 
 _FREE = UpdatePenalty(add=0, evict=0)
@@ -88,7 +86,7 @@ def score_period(
     """`made` is the period's step, and `before` the history that it started from."""
     in_force = Move.of(made.decision, network) if made.decision.period == period else standing.move
     move = in_force or Move({}, {}, _FREE)
-    day = model.next_refresh(network, period + 1) or period * network.period_seconds // DAY_SECONDS
+    day = model.next_refresh(network, period + 1) or network.day_of(period)
     new_day = in_force is not None and day != standing.static.day
     kept = standing.static.placement
     static = replace(move, start=kept, end=move.end if new_day else kept)
@@ -147,11 +145,7 @@ class _Bill:
 
     def placement(self, holdings: Holdings) -> Placement:
         """Without the contents that the history has dropped, for which nobody asked."""
-        rows = [holdings.get(station, ()) for station in self._history.stations]
-        stations = np.repeat(np.arange(len(rows)), list(map(len, rows)))
-        contents = renumbering(list(chain(*rows)), self._columns).targets
-        known = contents >= 0
-        return placement_of(stations[known], contents[known], (len(rows), len(self._columns)))
+        return numbered_placement(holdings, self._history.stations, self._columns)
 
     def delivery(self, placement: Placement) -> float:
         return objective(self._stage, placement)
@@ -172,9 +166,8 @@ class _Bill:
         for station, held in move.end.items() if move.start is not move.end else ():
             added += set(held).difference(move.start.get(station, ()))
             evicted += set(move.start.get(station, ())).difference(held)
-        penalties = move.penalty.add * self._units(added) + move.penalty.evict * self._units(
-            evicted
-        )
+        price = move.penalty
+        penalties = price.add * self._units(added) + price.evict * self._units(evicted)
         return len(added), len(evicted), penalties
 
     def forecast(self, before: History) -> tuple[float | None, float | None]:

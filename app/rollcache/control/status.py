@@ -6,8 +6,8 @@ from typing import Self, get_args
 
 from rollcache.control import blobs
 from rollcache.control.closing import DOWN_AFTER_PERIODS
-from rollcache.control.forecaster import _error
-from rollcache.control.plans import _summary
+from rollcache.control.forecaster import error_of
+from rollcache.control.plans import summary_of
 from rollcache.control.scores import newest_scores
 from rollcache.control.step import Decision
 from rollcache.control.store import Store
@@ -89,9 +89,9 @@ def status_of(view: View) -> Status:
         warnings=[warning for warning in warnings if isinstance(warning, str)],
         states={state: states[state] for state in get_args(StationState)},
         reported_period_start=max(starts.values(), default=None),
-        plan=plan and _summary(view, plan),
+        plan=plan and summary_of(view, plan),
         gap=_gap(plan),
-        forecast_error=_error(digest.accuracy),
+        forecast_error=error_of(digest.accuracy),
         planning_error=error,
         scores=newest_scores(view, None, _SCORES),
         stations=stations,

@@ -9,8 +9,7 @@ import numpy as np
 
 from rollcache.control import model
 from rollcache.control.announced import Announced
-from rollcache.control.history import History, counts_of, numbered
-from rollcache.control.ledger import Holdings
+from rollcache.control.history import History, Holdings, counts_of
 from rollcache.control.pinned import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.control.state import State
 from rollcache.control.trials import Trials
@@ -18,7 +17,7 @@ from rollcache.documents.announcements import Announcement
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.rules import Pin, UnmetPin
 from rollcache.documents.stations import Report
-from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, copies_of, placement_of
+from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, copies_of
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.policies import Outlook, Policy
 from rollcache_optimizer.stage import Solver, Stage
@@ -139,14 +138,6 @@ def step(
     return Step(replace(state, ledger=ledger), decision, stage, announced.lapsed(), solver_seconds)
 
 
-def numbered_placement(history: History, holdings: Holdings) -> Placement:
-    columns = numbered(history.contents)
-    rows = [holdings.get(station, ()) for station in history.stations]
-    stations = np.repeat(np.arange(len(rows)), list(map(len, rows)))
-    contents = [columns[content] for content in chain(*rows)]
-    return placement_of(stations, contents, (len(rows), len(columns)))
-
-
 def _stage(
     state: State,
     network: Network,
@@ -165,14 +156,14 @@ def _stage(
         weights,
         model.capacities_of(network),
         sizes=sizes,
-        held=numbered_placement(state.history, state.ledger.held),
+        held=state.history.placement(state.ledger.held),
         add_penalty=0 if free else network.update_penalty.add,
         evict_penalty=0 if free else network.update_penalty.evict,
         per_byte=network.cost_unit == "byte",
         frozen=frozen,
         down=frozen & np.isin(stations, list(down)),
         banned=_flags(contents, {*bans, *state.ledger.uncacheable}),
-        pinned=numbered_placement(state.history, pinned_holdings(pins)) if pins else None,
+        pinned=state.history.placement(pinned_holdings(pins)) if pins else None,
         required=_flags(contents, {pin.content for pin in pins if pin.stations is None}),
         fetch_limits=model.fetch_limits_of(network),
     )

@@ -91,8 +91,14 @@ class View:
 
     def plan_before(self, plan: PlanRow) -> PlanRow | None:
         """The first version for the period before this plan's."""
-        previous = self.plan((plan.amends or plan.version) - 1)
-        return self.plan(previous.amends) if previous and previous.amends else previous
+        return self.unamended(self.plan(plan.first_version - 1))
+
+    def unamended(self, plan: PlanRow | None) -> PlanRow | None:
+        return self.plan(plan.amends) if plan and plan.amends else plan
+
+    def has_overtaken(self, earlier: "View") -> bool:
+        """Since then another job has made a plan, or the network was deleted and made again."""
+        return (self.id, self.row.version) != (earlier.id, earlier.row.version)
 
     # The row holds the moment of its making, so a restored database cannot meet a stale entry.
     @cached(LRUCache(16), key=lambda self, plan: (self.id, plan), condition=threading.Condition())

@@ -21,8 +21,7 @@ def of_all(store: Store) -> list[Vitals]:
 
 
 def _vitals(view: View) -> Vitals:
-    plan = view.newest_plan()
-    first = view.plan(plan.amends) if plan and plan.amends else plan
+    first = view.unamended(view.newest_plan())
     return Vitals(
         status_of(view),
         view.network.period_seconds,

@@ -11,7 +11,7 @@ from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NoReturn
 
-from rollcache.control.planner import plan_network
+from rollcache.control.job import plan_network
 from rollcache.control.scheduler import Jobs, LocalJobs, Scheduler
 from rollcache.control.store import Store
 from rollcache.control.warm_up import warm_up
