@@ -12,8 +12,8 @@ from pydantic import BaseModel, ValidationError
 
 from rollcache.documents.announcements import Announcement, Announcements
 from rollcache.documents.fields import MAX_BATCH, describe_errors, quoted, spelled
-from rollcache.documents.network import Network
-from rollcache.documents.plans import NetworkList, Plan
+from rollcache.documents.network import Network, NetworkList
+from rollcache.documents.plans import Plan
 from rollcache.documents.rules import Purge, Purges
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
 from rollcache.documents.status import Status

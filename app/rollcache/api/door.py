@@ -6,7 +6,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rollcache.api.errors import refusal
-from rollcache.api.parameters import Service
+from rollcache.api.service import Service
 from rollcache.problems import Code, ProblemError
 from rollcache_db.database import UnavailableError
 

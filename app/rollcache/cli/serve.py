@@ -67,6 +67,6 @@ def worker(
 
     settings = Settings.with_flags(**flags)
 
-    from rollcache.server import planning
+    from rollcache.server.worker import work
 
-    planning.work(settings)
+    work(settings)

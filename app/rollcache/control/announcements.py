@@ -1,4 +1,4 @@
-"""Making, listing and withdrawing announcements."""
+"""Making and listing announcements."""
 
 import math
 from collections.abc import Sequence
@@ -12,8 +12,7 @@ from rollcache.documents.announcements import (
     AnnouncementPage,
     ListedAnnouncement,
 )
-from rollcache.documents.fields import quoted
-from rollcache.problems import Code, ProblemError
+from rollcache.problems import Code
 
 
 def make(store: Store, name: str, announcements: Sequence[Announcement]) -> None:
@@ -21,13 +20,6 @@ def make(store: Store, name: str, announcements: Sequence[Announcement]) -> None
     with store.change(name) as view:
         count = notices.put(view, "announcement", bodies)
         notices.check_count(Code.TOO_MANY_ANNOUNCEMENTS, "announcements", count, MAX_ANNOUNCEMENTS)
-
-
-def withdraw(store: Store, name: str, content: str) -> None:
-    with store.change(name) as view:
-        if not notices.end(view, "announcement", [content]):
-            detail = f"content: {quoted(content)} is not announced"
-            raise ProblemError(Code.ANNOUNCEMENT_NOT_FOUND, detail)
 
 
 def page(store: Store, name: str, after: str | None, limit: int) -> AnnouncementPage:

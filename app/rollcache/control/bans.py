@@ -1,12 +1,11 @@
-"""Making, listing and lifting bans."""
+"""Making and listing bans."""
 
 from collections.abc import Sequence
 
 from rollcache.control import blobs, closing, notices
 from rollcache.control.store import Store
-from rollcache.documents.fields import quoted
 from rollcache.documents.rules import MAX_BANS, Ban, BanPage
-from rollcache.problems import Code, ProblemError
+from rollcache.problems import Code
 
 
 def make(store: Store, name: str, bans: Sequence[Ban]) -> None:
@@ -14,12 +13,6 @@ def make(store: Store, name: str, bans: Sequence[Ban]) -> None:
     with store.change(name) as view:
         notices.check_count(Code.TOO_MANY_BANS, "bans", notices.put(view, "ban", bodies), MAX_BANS)
         closing.amend_soon(view)
-
-
-def remove(store: Store, name: str, content: str) -> None:
-    with store.change(name) as view:
-        if not notices.end(view, "ban", [content]):
-            raise ProblemError(Code.BAN_NOT_FOUND, f"content: {quoted(content)} is not banned")
 
 
 def page(store: Store, name: str, after: str | None, limit: int) -> BanPage:

@@ -9,7 +9,7 @@ from rollcache.control.announced import Announced
 from rollcache.control.plans import existing
 from rollcache.control.store import Store
 from rollcache.control.view import View
-from rollcache.documents.plans import ContentForecast, ContentHistory, ContentPeriod, Forecast
+from rollcache.documents.demand import ContentForecast, ContentHistory, ContentPeriod, Forecast
 from rollcache.documents.stations import Report
 from rollcache_db import plans, reports
 

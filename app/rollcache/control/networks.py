@@ -5,8 +5,7 @@ from typing import Protocol
 from rollcache.control import closing
 from rollcache.control.store import Store
 from rollcache.control.view import View
-from rollcache.documents.network import Network
-from rollcache.documents.plans import NetworkList, NetworkSummary
+from rollcache.documents.network import Network, NetworkList, NetworkSummary
 from rollcache.problems import Code, ProblemError
 from rollcache_db import networks, reports
 

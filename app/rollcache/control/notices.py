@@ -4,27 +4,35 @@ from collections.abc import Collection, Mapping
 from typing import TypeVar
 
 from rollcache.control import blobs
+from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.announcements import Announcement
+from rollcache.documents.fields import quoted
 from rollcache.documents.rules import Ban, Pin
 from rollcache.problems import Code, ProblemError
 from rollcache_db import notices, periods
 
 _Notice = TypeVar("_Notice", Announcement, Ban, Pin)
 
+_NOT_FOUND: dict[notices.Kind, tuple[Code, str]] = {
+    "announcement": (Code.ANNOUNCEMENT_NOT_FOUND, "announced"),
+    "ban": (Code.BAN_NOT_FOUND, "banned"),
+    "pin": (Code.PIN_NOT_FOUND, "pinned"),
+}
+
 
 def put(view: View, kind: notices.Kind, bodies: Mapping[str, bytes]) -> int:
     """Replace the notices of these contents. Returns how many of the kind now stand."""
-    end(view, kind, bodies)
+    _end(view, kind, bodies)
     notices.add(view.connection, view.id, kind, bodies, view.row.sequence)
     return notices.count(view.connection, view.id, kind)
 
 
-def end(view: View, kind: notices.Kind, contents: Collection[str]) -> int:
-    """Returns how many stood."""
-    closed = periods.newest_closed(view.connection, view.id)
-    seen = closed.sequence if closed else 0
-    return notices.end(view.connection, view.id, kind, contents, view.row.sequence, seen)
+def withdraw(store: Store, name: str, kind: notices.Kind, content: str) -> None:
+    with store.change(name) as view:
+        if not _end(view, kind, [content]):
+            code, state = _NOT_FOUND[kind]
+            raise ProblemError(code, f"content: {quoted(content)} is not {state}")
 
 
 def page(
@@ -41,3 +49,10 @@ def check_count(code: Code, field: str, count: int, limit: int, things: str = ""
         amount = f"{count:,} {things}".strip()
         detail = f"{field}: the network would have {amount}, and the limit is {limit:,}"
         raise ProblemError(code, f"{detail}. Remove some first")
+
+
+def _end(view: View, kind: notices.Kind, contents: Collection[str]) -> int:
+    """Returns how many stood."""
+    closed = periods.newest_closed(view.connection, view.id)
+    seen = closed.sequence if closed else 0
+    return notices.end(view.connection, view.id, kind, contents, view.row.sequence, seen)

@@ -1,4 +1,4 @@
-"""Making, listing and removing pins."""
+"""Making and listing pins."""
 
 from collections.abc import Sequence
 
@@ -33,12 +33,6 @@ def make(store: Store, name: str, pins: Sequence[Pin]) -> None:
             if checked == (view.id, view.row.settings, view.pins(view.row.sequence)):
                 notices.put(view, "pin", bodies)
                 return
-
-
-def remove(store: Store, name: str, content: str) -> None:
-    with store.change(name) as view:
-        if not notices.end(view, "pin", [content]):
-            raise ProblemError(Code.PIN_NOT_FOUND, f"content: {quoted(content)} is not pinned")
 
 
 def page(store: Store, name: str, after: str | None, limit: int) -> PinPage:

@@ -14,7 +14,7 @@ from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import describe_errors, quoted
 from rollcache.documents.network import Network
-from rollcache.documents.scores import WhatIf, WhatIfResult
+from rollcache.documents.what_if import WhatIf, WhatIfResult
 from rollcache.problems import Code, ProblemError
 from rollcache.settings import environment_without_settings
 from rollcache_db import plans, reports

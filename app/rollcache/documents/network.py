@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from rollcache.documents.fields import (
     MAX_STATIONS,
+    Answer,
     Document,
     Name,
     StationId,
@@ -68,6 +69,10 @@ class Link(Document):
 class UpdatePenalty(Document):
     add: Price = 100
     evict: Price = 100
+
+
+def one_number_sets_both(penalty: Any) -> Any:
+    return {"add": penalty, "evict": penalty} if isinstance(penalty, int | float) else penalty
 
 
 class Refresh(Document):
@@ -178,7 +183,9 @@ class Network(Document):
     links: Annotated[list[Link], Field(fail_fast=True)] = []
     origin_cost: Annotated[Price, Field(gt=0)] = 20
     """The cost of one request to the origin."""
-    update_penalty: UpdatePenalty = UpdatePenalty()
+    update_penalty: Annotated[
+        UpdatePenalty, BeforeValidator(one_number_sets_both, UpdatePenalty | Price)
+    ] = UpdatePenalty()
     """The price of each add and each eviction. One number sets both."""
     period_seconds: Annotated[int, Field(ge=1, le=DAY_SECONDS)] = 3600
     """Divides a day. Periods are counted from midnight UTC."""
@@ -196,11 +203,6 @@ class Network(Document):
     """The most requests that one station may claim in a period. Plans scale more down to it."""
     retention_days: Annotated[float, Field(gt=0, le=36_500)] = 30
     """How long reports and plans are kept, counted back from the newest planned period."""
-
-    @field_validator("update_penalty", mode="before", json_schema_input_type=UpdatePenalty | Price)
-    @classmethod
-    def _one_number_sets_both(cls, value: Any) -> Any:
-        return {"add": value, "evict": value} if isinstance(value, int | float) else value
 
     @field_validator("period_seconds")
     @classmethod
@@ -238,3 +240,14 @@ class Network(Document):
 
     def period_start(self, period: int) -> datetime:
         return time_at(period * self.period_seconds)
+
+
+class NetworkSummary(Answer):
+    id: str
+    stations: int
+    version: int
+    """The newest plan, or 0."""
+
+
+class NetworkList(Answer):
+    networks: list[NetworkSummary]

@@ -10,8 +10,9 @@ from rollcache.control import blobs
 from rollcache.control.history import numbered
 from rollcache.control.ledger import Ledger
 from rollcache.control.what_if import REFUSED, Job
-from rollcache.documents.scores import Outcome, WhatIfResult
+from rollcache.documents.scores import Outcome
 from rollcache.documents.stations import Report
+from rollcache.documents.what_if import WhatIfResult
 from rollcache.problems import InputError
 from rollcache.replay.comparison import compare
 from rollcache.replay.schemes import SCHEMES, Run

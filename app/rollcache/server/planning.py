@@ -1,24 +1,18 @@
-"""A process that plans: `rollcache worker`, or the child of `rollcache serve`."""
+"""What a process that plans runs, be it a worker or the child of `rollcache serve`."""
 
 import logging
 import os
-import signal
-import socket
 import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NoReturn
 
 from rollcache.control.job import plan_network
 from rollcache.control.scheduler import Jobs, LocalJobs, Scheduler
 from rollcache.control.store import Store
 from rollcache.control.warm_up import warm_up
-from rollcache.problems import InputError
-from rollcache.server import start
 from rollcache.settings import Settings
-from rollcache_db import networks
 from rollcache_db.database import Database, UnavailableError
 
 DUE, NEWS = "rollcache_due", "rollcache_news"  # PostgreSQL's channels
@@ -62,23 +56,6 @@ class Planning:
         return SharedJobs(self._database, job, self._settings.jobs, self._settings.takeover_seconds)
 
 
-def work(settings: Settings) -> None:
-    if not settings.jobs:
-        raise InputError("jobs: a worker needs at least 1")
-    start.start_log(settings)
-    database = start.open_database(settings, postgresql_for="a worker")
-    planning = Planning(settings, database)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, planning.stop)
-    if settings.health_port is not None:
-        listener = start.listen(settings.host, settings.health_port, loopback_only=False)
-        in_background(
-            _answer_probes, listener, lambda: planning.ready.is_set() and _answers(database)
-        )
-        start.announce(listener)
-    planning.run(on_ready=lambda: _log.info("Ready to plan"), on_news=lambda _: None)
-
-
 def in_background(function: Callable[..., object], *arguments: object) -> None:
     threading.Thread(target=function, args=arguments, daemon=True).start()
 
@@ -93,30 +70,3 @@ def _job(store: Store, name: str) -> None:
     except Exception:
         _log.exception("The job for %r failed, and will be tried again", name)
         time.sleep(_RETRY_SECONDS)
-
-
-def _answers(database: Database) -> bool:
-    try:
-        with database.read() as connection:
-            networks.due_times(connection)
-    except UnavailableError:
-        return False
-    return True
-
-
-def _answer_probes(listener: socket.socket, is_ready: Callable[[], bool]) -> None:
-    class Probe(BaseHTTPRequestHandler):
-        def do_GET(self) -> None:
-            if self.path == "/readyz":
-                self.send_response(200 if is_ready() else 503)
-            else:
-                self.send_response(200 if self.path == "/healthz" else 404)
-            self.end_headers()
-
-        def log_message(self, *_: object) -> None:
-            pass
-
-    server = ThreadingHTTPServer(("", 0), Probe, bind_and_activate=False)
-    server.socket.close()
-    server.socket = listener
-    server.serve_forever()

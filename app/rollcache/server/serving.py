@@ -11,8 +11,8 @@ from rollcache.api import bodies
 from rollcache.api.access import Access
 from rollcache.api.app import create_app
 from rollcache.api.metrics import Metrics
-from rollcache.api.parameters import Service
 from rollcache.api.polls import Polls
+from rollcache.api.service import Service
 from rollcache.control.store import Store
 from rollcache.server import start
 from rollcache.server.child import Child

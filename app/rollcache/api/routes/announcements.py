@@ -4,9 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from rollcache.api.parameters import ContentPage, NetworkName, OneContent, Wired
+from rollcache.api.parameters import ContentPage, NetworkName, OneContent
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import announcements
+from rollcache.control import announcements, notices
 from rollcache.documents.announcements import AnnouncementPage, Announcements
 
 router = APIRouter(
@@ -33,4 +34,4 @@ def delete_announcement(
     service: Wired, network: NetworkName, query: Annotated[OneContent, Query()]
 ) -> None:
     """Withdraw one. Copies that are in place stay until a plan has better use for the space."""
-    announcements.withdraw(service.store, network, query.content)
+    notices.withdraw(service.store, network, "announcement", query.content)

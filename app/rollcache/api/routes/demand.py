@@ -6,12 +6,13 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from rollcache.api.parameters import NetworkName, Parameters, Wired
+from rollcache.api.parameters import NetworkName, Parameters
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import demand, export, forecaster
+from rollcache.documents.demand import ContentHistory, Forecast
 from rollcache.documents.fields import ContentId, Name, Time
 from rollcache.documents.forecaster import Forecaster
-from rollcache.documents.plans import ContentHistory, Forecast
 
 router = APIRouter(prefix="/networks/{network}", tags=["demand"], route_class=StrictRoute)
 

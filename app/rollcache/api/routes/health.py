@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from rollcache.api.parameters import Wired
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import networks
 from rollcache.documents.fields import Answer

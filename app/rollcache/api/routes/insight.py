@@ -2,18 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query
 from pydantic import Field
 
-from rollcache.api.errors import problem
-from rollcache.api.parameters import NetworkName, Parameters, Wired
+from rollcache.api.parameters import NetworkName, Parameters
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import explanations, scores, status, what_if
 from rollcache.documents.explanations import Changes, Explanation
 from rollcache.documents.fields import ContentId, Name, Time
-from rollcache.documents.scores import ScorePage, WhatIf, WhatIfResult
+from rollcache.documents.scores import ScorePage
 from rollcache.documents.status import Status
-from rollcache.problems import Code, ProblemError
+from rollcache.documents.what_if import WhatIf, WhatIfResult
 
 router = APIRouter(prefix="/networks/{network}", tags=["insight"], route_class=StrictRoute)
 
@@ -64,15 +64,10 @@ def get_explanation(
     return explanations.explain(service.store, network, query.content, query.station, query.limit)
 
 
-@router.post("/what-if", response_model=WhatIfResult)
-def post_what_if(service: Wired, network: NetworkName, asked: WhatIf) -> WhatIfResult | Response:
+@router.post("/what-if")
+def post_what_if(service: Wired, network: NetworkName, asked: WhatIf) -> WhatIfResult:
     """Replay the newest stored periods under the present settings and under others.
 
     It changes nothing. While too many run, the answer is 429 with `Retry-After`.
     """
-    try:
-        return what_if.run(service.store, network, asked)
-    except ProblemError as error:
-        if error.code is not Code.TOO_MANY_WHAT_IFS:
-            raise
-        return problem(error.code, error.detail, {"Retry-After": "5"})
+    return what_if.run(service.store, network, asked)

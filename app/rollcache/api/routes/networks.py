@@ -3,11 +3,11 @@
 from fastapi import APIRouter, Response
 
 from rollcache.api.conditions import Conditional, etag
-from rollcache.api.parameters import NetworkName, Wired
+from rollcache.api.parameters import NetworkName
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import networks
-from rollcache.documents.network import Network
-from rollcache.documents.plans import NetworkList
+from rollcache.documents.network import Network, NetworkList
 
 router = APIRouter(tags=["networks"], route_class=StrictRoute)
 

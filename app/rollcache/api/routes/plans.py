@@ -7,7 +7,8 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
-from rollcache.api.parameters import NetworkName, Parameters, PeriodStart, Wait, Wired
+from rollcache.api.parameters import NetworkName, Parameters, PeriodStart, Wait
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import plans
 from rollcache.documents.plans import Closing, Plan, PlanPage

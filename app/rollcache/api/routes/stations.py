@@ -5,7 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from rollcache.api.parameters import NetworkName, PeriodStart, Poll, StationName, Wired
+from rollcache.api.parameters import NetworkName, PeriodStart, Poll, StationName
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import actions, intake
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report

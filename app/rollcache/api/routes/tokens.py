@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Response
 
-from rollcache.api.parameters import NetworkName, StationName, Wired
+from rollcache.api.parameters import NetworkName, StationName
+from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
 from rollcache.control import tokens
 from rollcache.documents.fields import Name

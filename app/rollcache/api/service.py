@@ -1,0 +1,33 @@
+"""The parts of a running controller that routes use."""
+
+import threading
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from rollcache.api.access import Access
+from rollcache.api.bodies import Bodies
+from rollcache.api.metrics import Metrics
+from rollcache.api.polls import Polls
+from rollcache.control.store import Store
+
+
+@dataclass(frozen=True)
+class Service:
+    store: Store
+    polls: Polls
+    ready: threading.Event  # set while the planner has its kernels compiled
+    access: Access
+    bodies: Bodies
+    metrics: Metrics
+    max_requests: int
+    max_contents: int
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+Wired = Annotated[Service, Depends(_service)]
