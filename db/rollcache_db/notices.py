@@ -3,7 +3,19 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Literal
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, select, update
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Connection,
+    Text,
+    delete,
+    func,
+    insert,
+    literal,
+    or_,
+    select,
+    update,
+)
 
 from rollcache_db.tables import notices
 
@@ -33,7 +45,7 @@ def end(
 ) -> int:
     """Returns how many stood. Those that a close has seen, at `closed` or before, are kept."""
     ended = 0
-    for these in _of_contents(network, kind, contents):
+    for these in _of_contents(connection, network, kind, contents):
         unseen = delete(notices).where(these, _STANDING, notices.c.sequence > closed)
         ended += connection.execute(unseen).rowcount
         seen = update(notices).where(these, _STANDING).values(ended_at=sequence)
@@ -66,7 +78,7 @@ def drop(
     connection: Connection, network: int, kind: Kind, contents: Collection[str], up_to: int
 ) -> None:
     """Forget what was said of these contents up to this sequence number."""
-    for these in _of_contents(network, kind, contents):
+    for these in _of_contents(connection, network, kind, contents):
         connection.execute(delete(notices).where(these, notices.c.sequence <= up_to))
 
 
@@ -84,9 +96,15 @@ def _of_kind(network: int, kind: Kind) -> ColumnElement[bool]:
 
 
 def _of_contents(
-    network: int, kind: Kind, contents: Collection[str]
+    connection: Connection, network: int, kind: Kind, contents: Collection[str]
 ) -> Iterator[ColumnElement[bool]]:
-    ids = list(contents)
-    for first in range(0, len(ids), _IDS_PER_STATEMENT):
-        batch = ids[first : first + _IDS_PER_STATEMENT]
-        yield _of_kind(network, kind) & notices.c.content.in_(batch)
+    """Conditions that together cover the contents, one for each statement."""
+    ids, mine = list(contents), _of_kind(network, kind)
+    if ids and connection.dialect.name == "postgresql":
+        # Until its statistics catch up with a batch, PostgreSQL would compare every notice with
+        # every id. IS TRUE keeps it from making a join, so it hashes the ids and makes one pass.
+        listed = select(func.unnest(literal(ids, ARRAY(Text))))
+        yield mine & notices.c.content.in_(listed).is_(True)
+    else:
+        for first in range(0, len(ids), _IDS_PER_STATEMENT):
+            yield mine & notices.c.content.in_(ids[first : first + _IDS_PER_STATEMENT])
