@@ -3,10 +3,14 @@
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 WAIT = 60  # seconds, for what must come
 BRIEFLY = 0.2  # seconds, for what must not
+
+# For a test that no query decides, such as one whose request is refused before the database.
+once = pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
 
 
 def stations(**capacities):

@@ -9,7 +9,7 @@ import pytest
 
 from rollcache_db import tables
 from rollcache_db.database import Database
-from tests.api.calls import PAIR, USUAL, Network, assert_problem, body_of, hour, stations
+from tests.api.calls import PAIR, USUAL, Network, assert_problem, body_of, hour, once, stations
 from tests.server import eventually, serving
 
 TOKEN, READER = "a-token-for-the-tests-only", "a-token-that-only-reads"
@@ -63,6 +63,7 @@ def opened_by(guarded, token, network, station="north"):
     return opened
 
 
+@once
 def test_every_route_under_v1_and_the_metrics_need_a_token(guarded):
     paths = body_of(guarded.get("/openapi.json"))["paths"]
     routes = [(method, path) for path in paths if path.startswith("/v1") for method in paths[path]]
@@ -73,6 +74,7 @@ def test_every_route_under_v1_and_the_metrics_need_a_token(guarded):
         assert response.headers["www-authenticate"].startswith("Bearer")
 
 
+@once
 @pytest.mark.parametrize(
     "header",
     [f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN}x", f"Basic {TOKEN}", TOKEN, "Bearer", "Bearer é"],
@@ -84,6 +86,7 @@ def test_a_wrong_token_stores_nothing(guarded, header):
     assert guarded.get(path, headers=bearing(TOKEN)).status_code == 404
 
 
+@once
 @pytest.mark.parametrize("path", ["/healthz", "/readyz", "/openapi.json", "/docs"])
 def test_probes_and_documentation_need_no_token(guarded, path):
     assert guarded.get(path).status_code == 200
@@ -106,6 +109,7 @@ def test_a_stations_token_opens_its_own_routes_and_no_others(guarded, admin):
     assert guarded.post(f"{path}/tokens%0A", headers=bearing(token)).status_code == 403
 
 
+@once
 def test_the_read_only_token_changes_nothing_and_sees_no_token(guarded, admin):
     every, opened = (opened_by(guarded, token, admin.name) for token in (TOKEN, READER))
     readings = {route for route in every if route[0] == "get" and "tokens" not in route[1]}
@@ -159,6 +163,7 @@ def test_no_token_reaches_the_database_or_the_log_even_from_the_wrong_place(guar
         assert secret not in stored + repr(log)
 
 
+@once
 @pytest.mark.parametrize(
     ("headers", "word"),
     [
@@ -179,6 +184,7 @@ def test_without_a_token_other_hosts_and_sites_are_refused(network, headers, wor
     assert network.get().status_code == 200
 
 
+@once
 def test_without_a_token_its_own_pages_and_links_to_them_work(server, network):
     own = {"Origin": server.url, "Sec-Fetch-Site": "same-origin"}
     assert server.http.put(network.path, json=PAIR, headers=own).status_code == 200
@@ -188,5 +194,6 @@ def test_without_a_token_its_own_pages_and_links_to_them_work(server, network):
     assert server.http.get("/docs", headers=link).status_code == 200
 
 
+@once
 def test_with_a_token_any_host_name_is_served(admin):
     assert admin.http.get(admin.path, headers={"Host": "cache.example"}).status_code == 200

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.calls import USUAL, assert_problem, body_of, hour, policy, stations
+from tests.api.calls import USUAL, assert_problem, body_of, hour, once, policy, stations
 
 AHEAD = policy(timing="ahead")
 
@@ -173,6 +173,7 @@ def test_a_full_network_refuses_a_batch_whole_but_takes_replacements(network):
     assert predictions(network, limit=1) == {"/0/0": 5}
 
 
+@once
 @pytest.mark.parametrize(
     ("fields", "words"),
     [

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from rollcache.documents.fields import describe_errors
 from rollcache.documents.network import Network
-from tests.api.calls import PAIR, USUAL, assert_problem, body_of, hour, link, stations
+from tests.api.calls import PAIR, USUAL, assert_problem, body_of, hour, link, once, stations
 
 JSON = {"Content-Type": "application/json"}
 GZIP = {**JSON, "Content-Encoding": "gzip"}
@@ -69,6 +69,7 @@ BAD_NETWORKS = {
 }
 
 
+@once
 @pytest.mark.parametrize(("change", "field", "cause"), BAD_NETWORKS.values(), ids=BAD_NETWORKS)
 def test_a_bad_network_neither_creates_nor_replaces(http, network, change, field, cause):
     before, new_path = body_of(network.get()), f"/v1/networks/{uuid4().hex}"
@@ -79,6 +80,7 @@ def test_a_bad_network_neither_creates_nor_replaces(http, network, change, field
     assert http.get(new_path).status_code == 404
 
 
+@once
 @pytest.mark.parametrize(("name", "cause"), [("x" * 129, "128"), ("a%00b", "control")])
 def test_a_bad_network_id_is_refused(http, name, cause):
     response = http.put(f"/v1/networks/{name}", json=PAIR)
@@ -127,12 +129,14 @@ BAD_BODIES = {
 }
 
 
+@once
 @pytest.mark.parametrize(("body", "status", "code", "cause"), BAD_BODIES.values(), ids=BAD_BODIES)
 def test_a_body_that_is_no_json_object_is_refused(network, body, status, code, cause):
     assert_problem(send_report(network, body), status, code, cause)
     assert_no_report(network)
 
 
+@once
 @pytest.mark.parametrize("headers", [{}, {"Content-Type": "application/x-www-form-urlencoded"}])
 def test_json_without_its_content_type_is_told_so(network, headers):
     response = send_report(network, json.dumps(REPORT), headers)
@@ -140,6 +144,7 @@ def test_json_without_its_content_type_is_told_so(network, headers):
     assert_no_report(network)
 
 
+@once
 @pytest.mark.parametrize(
     ("query", "field"), [({"wait": 61}, "wait"), ({"wait": -1}, "wait"), ({"since": "x"}, "since")]
 )
@@ -149,11 +154,13 @@ def test_a_bad_query_stops_the_report_too(network, query, field):
     assert_no_report(network)
 
 
+@once
 def test_a_typo_in_a_query_does_not_pass_for_the_default(network):
     network.play(0, **USUAL)
     assert_problem(network.get("/stations/north/actions", sinse=1), 422, "invalid_input", "sinse")
 
 
+@once
 def test_every_route_refuses_a_query_that_it_does_not_know_and_does_nothing(http, network):
     network.play(0, **USUAL)
     ids = {"network": network.name, "station": "north", "period_start": hour(0), "version": 1}
@@ -167,6 +174,7 @@ def test_every_route_refuses_a_query_that_it_does_not_know_and_does_nothing(http
     assert network.plan()["version"] == 1
 
 
+@once
 def test_a_query_parameter_may_not_come_twice(network):
     response = network.get("/stations/north/actions", since=[0, 1])
     assert_problem(response, 422, "invalid_input", "since", "twice")
@@ -179,11 +187,13 @@ def test_a_bad_field_is_not_blamed_on_the_default_that_depends_on_it():
     assert describe_errors(refusal.value.errors()) == expected
 
 
+@once
 def test_a_body_may_be_compressed(network):
     assert send_report(network, gzip.compress(json.dumps(REPORT).encode()), GZIP).status_code == 202
     assert body_of(network.stored_report("north", 0))["counts"] == {"/a": 1}
 
 
+@once
 def test_a_broken_or_unknown_compression_is_refused(network):
     plain = json.dumps(REPORT).encode()
     for content in (plain, gzip.compress(plain)[:-4]):
@@ -193,6 +203,7 @@ def test_a_broken_or_unknown_compression_is_refused(network):
     assert_no_report(network)
 
 
+@once
 @pytest.mark.parametrize(
     ("encode", "headers"),
     [(bytes, JSON), (lambda body: iter([body]), JSON), (lambda body: gzip.compress(body, 1), GZIP)],
@@ -205,6 +216,7 @@ def test_a_body_may_have_64_mib_and_no_more(network, encode, headers):
     assert send_report(network, encode(full), headers).status_code == 202
 
 
+@once
 def test_a_report_may_not_have_more_than_a_million_counts(network):
     counts = dict.fromkeys(map(str, range(1_000_001)), 1)
     response = send_report(network, json.dumps({**REPORT, "counts": counts}))
@@ -235,6 +247,7 @@ def test_a_report_of_an_unknown_station_is_refused(network):
     assert_no_report(network)
 
 
+@once
 def test_a_wrong_method_gets_a_problem_document(network):
     assert_problem(network.post("", PAIR), 405, "method_not_allowed")
 

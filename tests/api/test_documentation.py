@@ -8,15 +8,17 @@ import subprocess
 
 import pytest
 
-from tests.api.calls import body_of
+from tests.api.calls import body_of, once
 from tests.server import PATIENCE, ROOT, environment
 
 
+@once
 def test_the_committed_openapi_document_is_the_one_that_is_served(http):
     committed = json.loads((ROOT / "openapi/openapi.json").read_text())
     assert committed == body_of(http.get("/openapi.json")), "it is stale: run `make openapi`"
 
 
+@once
 @pytest.mark.skipif(not (shutil.which("curl") or os.getenv("CI")), reason="curl is not installed")
 def test_the_readmes_walk_through_shows_a_stations_actions(server):
     section = (ROOT / "README.md").read_text().partition("\n## Talk to it\n")[2]

@@ -10,7 +10,7 @@ from rollcache.documents.network import Network
 from rollcache.documents.reading import read_document
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ProblemError
-from tests.api.calls import PAIR, assert_problem, body_of, hour, link, stations
+from tests.api.calls import PAIR, assert_problem, body_of, hour, link, once, stations
 
 JSON = {"Content-Type": "application/json"}
 ODD = ['a,"b":', "\\", '\\"', "]}", "[{", "é ,", "  ", "😀"]
@@ -92,6 +92,7 @@ FAULTS = {
 }
 
 
+@once
 @pytest.mark.parametrize(("body", "cause"), FAULTS.values(), ids=FAULTS)
 def test_a_fault_in_a_long_body_is_named_and_nothing_is_stored(network, body, cause):
     assert_problem(send(network, body(json.dumps(MANY))), 422, "invalid_input", cause)

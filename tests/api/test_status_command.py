@@ -3,12 +3,13 @@
 import json
 import re
 
-from tests.api.calls import USUAL, Network, body_of, policy, stations
+from tests.api.calls import USUAL, Network, body_of, once, policy, stations
 from tests.commands import rollcache
 
 __all__ = ["rollcache"]
 
 
+@once
 def test_it_gives_the_summary_and_the_stations_in_trouble_first(rollcache, server, network):
     network.put(policy=policy(solver="refined")).play(0, **USUAL)
     network.report("north", 1, {"/a": 10, "/b": 10}, served={"local": {"requests": 9}})
@@ -30,6 +31,7 @@ def test_it_gives_the_summary_and_the_stations_in_trouble_first(rollcache, serve
     assert json.loads(printed) == [body_of(network.get("/status"))]
 
 
+@once
 def test_ids_are_not_markup_and_a_long_list_is_cut(rollcache, server):
     ids = ["[red]:smile:", *(f"s{number}" for number in range(30))]
     odd = Network(server.http, "[bold]odd").put(
@@ -41,6 +43,7 @@ def test_ids_are_not_markup_and_a_long_list_is_cut(rollcache, server):
     assert "[bold]odd: waiting for reports" in rollcache("status", "--url", server.url)[1]
 
 
+@once
 def test_an_unknown_network_is_one_message(rollcache, server):
     code, output, errors = rollcache("status", "nowhere", "--url", server.url)
     assert (code, output) == (2, "")

@@ -5,11 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rollcache.replay.schemes import SCHEMES, Run
-from tests.api.calls import USUAL, assert_problem, body_of, hour
+from tests.api.calls import USUAL, assert_problem, body_of, hour, once
 from tests.api.played import play_workload, small_workload
-
-# Starting the job's process takes seconds, and is the same on either database.
-once = pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
 
 
 def test_both_costs_are_a_replays_and_nothing_changes(network):
