@@ -68,7 +68,11 @@ class OutputFlags:
 
         kept = [path for path in inputs if path and path.exists()]
         paths = [self.html] if self.html else []
-        for path in paths + ([self.csv / name for name in NAMES] if self.csv else []):
+        sheets = [self.csv / name for name in NAMES] if self.csv else []
+        taken = {one for sheet in sheets for one in (sheet.resolve(), *sheet.resolve().parents)}
+        if self.html and self.html.resolve() in taken:
+            raise InputError(f"--html {self.html}: --csv needs that name")
+        for path in paths + sheets:
             nearest = next(
                 one for one in (path, *path.absolute().parents) if os.access(one, os.F_OK)
             )

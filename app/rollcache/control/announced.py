@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from rollcache.control.history import Counts, History, numbered
+from rollcache.control.history import Counts, History
 from rollcache.control.regression import Regression
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.network import Network
@@ -51,7 +51,7 @@ class Announced:
         young = self._aged(0, _FIRST_PERIODS)
         if not young:
             return regression
-        columns = numbered(history.contents)
+        columns = history.columns
         chosen = np.array([columns[one.content] for one in young])
         newest = history.forecaster.forecast(range(self._period, self._period + 1))
         reported = np.array([station in counts for station in history.stations], np.float64)
@@ -70,7 +70,7 @@ class Announced:
         coming = self._aged(-math.inf, 0)
         if not coming:
             return history.forecaster
-        columns = numbered(history.contents)
+        columns = history.columns
         return WithPremieres(
             history.forecaster,
             self._period,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, compress, repeat
 from typing import Self
 
@@ -49,6 +50,10 @@ class History:
         silent_periods = np.zeros(0, np.int64)
         return cls(forecast_settings(network), None, (), (), silent_periods, forecaster, long_run)
 
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        return numbered(self.contents)
+
     def observe(self, network: Network, period: int, counts: Counts, keep: Iterable[str]) -> Self:
         """Take in one period. Contents stay while the forecast or `keep` needs them."""
         stations = network.station_ids
@@ -87,7 +92,7 @@ class History:
         )
 
     def placement(self, holdings: Holdings) -> Placement:
-        return numbered_placement(holdings, self.stations, numbered(self.contents))
+        return numbered_placement(holdings, self.stations, self.columns)
 
 
 def counts_of(network: Network, reports: Mapping[str, Report]) -> Counts:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from rollcache.control import blobs, model
-from rollcache.control.history import History, Holdings, numbered, numbered_placement, renumbering
+from rollcache.control.history import History, Holdings, numbered_placement, renumbering
 from rollcache.control.step import Decision, Step
 from rollcache.control.store import Store
 from rollcache.control.view import View
@@ -135,7 +135,7 @@ class _Bill:
     def __init__(self, period: int, reported: Collection[str], made: Step) -> None:
         self._history, self._sizes = made.state.history, made.state.ledger.sizes
         self._now = range(period, period + 1)
-        self._columns = numbered(self._history.contents)
+        self._columns = self._history.columns
         # The forecaster has the counts as a matrix already, with guesses for the silent stations.
         rows = np.array([station in reported for station in self._history.stations])
         counts = scale_rows(self._history.forecaster.forecast(self._now), rows)

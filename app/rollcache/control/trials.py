@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from rollcache.control import model
-from rollcache.control.history import History, numbered
+from rollcache.control.history import History
 from rollcache.documents.network import Network
 from rollcache_optimizer import horizons
 from rollcache_optimizer.arrays import Ints
@@ -48,7 +48,7 @@ class Trials:
             0 if free else network.update_penalty.add,
             0 if free else network.update_penalty.evict,
         )
-        totals, columns = cache(forecaster.totals), numbered(history.contents)
+        totals, columns = cache(forecaster.totals), history.columns
         decay = 0.5 ** (1 / outlook.periods_per_day / horizons.MEMORY_DAYS)
         requests, trials = totals(range(reported, reported + 1)), {}
         for horizon in horizons.candidates(

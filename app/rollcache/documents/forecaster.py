@@ -45,4 +45,4 @@ class Forecaster(Answer):
     error: ForecastError | None
     """Null until a forecast has met its period's requests."""
     fitted: FittedParameters | None
-    """Null with the forecaster `ar`."""
+    """Null with the forecaster `ar`. For diagnosis: its fields may change with the model."""

@@ -17,6 +17,7 @@ from rollcache.agent.disk import replace_file
 from rollcache.agent.nginx_config import render
 from rollcache.agent.settings import Settings, origin_at
 from rollcache.problems import InputError
+from rollcache.settings import environment_without_settings
 
 HOST = "127.0.0.1"
 _PATIENCE_SECONDS = 60
@@ -158,12 +159,10 @@ def last_words(log: Path) -> str:
 
 @contextmanager
 def _process(command: Sequence[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
-    # The user's settings are for their own controller.
-    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("ROLLCACHE_")}
     with log.open("ab") as output:
         process = subprocess.Popen(
             command,
-            env=environment,
+            env=environment_without_settings(),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
