@@ -93,6 +93,8 @@ def test_a_scheme_that_cannot_take_a_capacity_is_left_out_there(rollcache, tmp_p
     [
         ("--html trace.csv", "trace.csv is an input"),
         ("--html .", "is a folder"),
+        ("--html out --csv out", "--csv needs that name"),
+        ("--html out/schemes.csv --csv out", "--csv needs that name"),
         ("--csv trace.csv", "trace.csv is a file"),
         ("--capacity-factors 2", "goes with --html or --csv"),
         ("--csv out --capacity-factors 2,nan", "numbers from 0"),

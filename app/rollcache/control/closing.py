@@ -11,8 +11,11 @@ _AMENDMENT_DELAY_SECONDS = 0.5
 
 def waiting_for(view: View, period: int) -> list[str]:
     """The stations that are not down and have not reported."""
-    missing = reports.missing(view.connection, view.id, period)
-    return sorted(station for station, silent in missing.items() if silent < DOWN_AFTER_PERIODS)
+    return not_down(reports.missing(view.connection, view.id, period))
+
+
+def not_down(silence: dict[str, int]) -> list[str]:
+    return sorted(station for station, silent in silence.items() if silent < DOWN_AFTER_PERIODS)
 
 
 def down_stations(view: View) -> set[str]:

@@ -39,7 +39,7 @@ def _rows(time: str, station: str, report: Report) -> Iterator[Sequence[object]]
     """A content of which only the size was stated has a row with no requests."""
     for content, count in (dict.fromkeys(report.sizes, 0.0) | report.counts).items():
         *ids, escaped = escaped_row(station, content)
-        requests = int(count) if count.is_integer() else count
+        requests = int(count) if count % 1 == 0 else count
         yield time, *ids, requests, report.sizes.get(content), escaped
 
 

@@ -26,32 +26,33 @@ def take_report(
         view.station(station)
         period = view.period(report.period_start)
         actions.check_known(view, since)
-        earlier = reports.body(view.connection, view.id, period, station)
-        waiting = []
-        if earlier is None or not (
-            earlier == body or _same(blobs.unpack_in_parts(Report, earlier), report)
-        ):
-            variety.admit(view, period, contents, max_contents, "counts")
-            if earlier is not None:
-                reports.mark_replaced(view.connection, view.id, period, station, view.row.sequence)
+        missing, waiting = reports.missing(view.connection, view.id, period), []
+        if station in missing or _replace(view, period, station, report, body):
+            row = periods.find(view.connection, view.id, period)
+            late = None if row and row.status == "open" else _closed_since(view, period)
+            # A late report's sizes are kept with the newest, so it counts for their day.
+            variety.admit(view, late.period if late else period, contents, max_contents, "counts")
             message = Message(view.row.sequence, station, body)
             reports.add(view.connection, view.id, period, message, view.now)
             progress.note_report(view.connection, view.id, station, period)
             if since:
                 progress.confirm(view.connection, view.id, station, since)
-            waiting = _count_in(view, period)
+            if not late:
+                if row is None:
+                    periods.add_open(view.connection, view.id, period, view.now)
+                missing.pop(station, None)
+                if not (waiting := closing.not_down(missing)):
+                    closing.close_through(view, period)
     return Receipt(period_start=report.period_start, waiting_for=waiting, actions=None)
 
 
-def _count_in(view: View, period: int) -> list[str]:
-    """Open the period or close it, as a new report calls for. Returns whom it still waits for."""
-    if _closed_since(view, period):
-        return []
-    if periods.find(view.connection, view.id, period) is None:
-        periods.add_open(view.connection, view.id, period, view.now)
-    if not (waiting := closing.waiting_for(view, period)):
-        closing.close_through(view, period)
-    return waiting
+def _replace(view: View, period: int, station: str, report: Report, body: bytes) -> bool:
+    """Set the station's earlier report aside, unless it says the same."""
+    earlier = reports.body(view.connection, view.id, period, station)
+    if earlier and (earlier == body or _same(blobs.unpack_in_parts(Report, earlier), report)):
+        return False
+    reports.mark_replaced(view.connection, view.id, period, station, view.row.sequence)
+    return True
 
 
 def receipt(store: Store, name: str, station: str, start: datetime, since: int | None) -> Receipt:
@@ -84,8 +85,8 @@ def stored_report(store: Store, name: str, station: str, start: datetime) -> Rep
 def take_ack(store: Store, name: str, station: str, ack: Ack, max_contents: int) -> None:
     with store.change(name) as view:
         view.station(station)
-        plan = actions.check_known(view, ack.version, field="version")
-        if plan and (ack.sizes or ack.uncacheable):
+        actions.check_known(view, ack.version, field="version")
+        if (ack.sizes or ack.uncacheable) and (plan := view.newest_plan()):
             contents = variety.sketch_of(chain(ack.sizes, ack.uncacheable))
             variety.admit(view, plan.period, contents, max_contents, "body")
         progress.confirm(view.connection, view.id, station, ack.version)

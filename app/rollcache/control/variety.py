@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64_digest
 
 from rollcache.control.view import View
 from rollcache.problems import Code, ProblemError
-from rollcache_db import periods, sketches
+from rollcache_db import sketches
 
 Sketch = NDArray[np.uint64]
 
@@ -21,13 +21,12 @@ _STORED = np.dtype("<u8")
 
 
 def sketch_of(contents: Iterable[str]) -> Sketch:
-    return _smallest(np.fromiter(map(xxh3_64_intdigest, map(str.encode, contents)), _STORED))
+    digests = b"".join(map(xxh3_64_digest, map(str.encode, contents)))
+    return _smallest(np.frombuffer(digests, ">u8").astype(_STORED))
 
 
 def admit(view: View, period: int, contents: Sketch, limit: int, field: str) -> None:
     """Count these contents in, unless they take the period's day past the limit."""
-    if closed := periods.newest_closed(view.connection, view.id):
-        period = max(period, closed.period)  # A late report's sizes are kept with today's.
     day = view.network.day_of(period)
     known = np.frombuffer(sketches.body(view.connection, view.id, day), _STORED)
     together = _smallest(np.concatenate((known, contents), dtype=_STORED))

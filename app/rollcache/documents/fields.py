@@ -1,7 +1,8 @@
 """The value types and limits that documents share."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Annotated, Any, TypeVar
@@ -20,6 +21,7 @@ MAX_WAIT_SECONDS = 60
 
 _NAME_PATTERN = r"^[^/\x00-\x1f\x7f-\x9f]*$"
 _TEXT_PATTERN = r"^[^\x00-\x1f\x7f-\x9f]*$"
+_CONTROLS = bytes([*range(0x20), 0x7F])
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<offset>[Zz]|[+-]\d\d:\d\d)?")
 _Ids = TypeVar("_Ids", bound=Iterable[str])
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -64,10 +66,29 @@ def _check_bytes(content: str) -> str:
 
 def check_id_bytes(contents: _Ids) -> _Ids:
     """One pass over many ids, which is far quicker than a validator on each."""
-    if max(map(len, contents), default=0) > MAX_CONTENT_ID_BYTES // 4:
+    if not "".join(contents).isascii():  # Their length in characters has been checked.
         for content in contents:
             _check_bytes(content)
     return contents
+
+
+def pass_plain_counts(counts: Any, validate: Callable[[Any], Any]) -> Any:
+    """Checks usual counts as a whole, which is far quicker, and leaves any doubt to `validate`."""
+    if type(counts) is not dict or not 0 < len(counts) <= MAX_COUNTS:
+        return validate(counts)
+    numbers = counts.values()
+    with suppress(TypeError, UnicodeError, OverflowError):
+        ids = "".join(counts).encode("ascii")
+        if (
+            len(ids.translate(None, _CONTROLS)) == len(ids)
+            and "" not in counts
+            and max(map(len, counts)) <= MAX_CONTENT_ID_BYTES
+            and {int, float}.issuperset(map(type, numbers))
+            and min(numbers) >= 0
+            and sum(numbers) <= MAX_COUNT  # NaN fails here.
+        ):
+            return counts.copy()
+    return validate(counts)
 
 
 def check_each_once(field: str, ids: Iterable[str]) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field, WrapValidator
 
 from rollcache.documents.fields import (
     MAX_COUNTS,
@@ -14,6 +14,7 @@ from rollcache.documents.fields import (
     Size,
     Time,
     check_id_bytes,
+    pass_plain_counts,
 )
 from rollcache.documents.network import Reactive
 
@@ -61,7 +62,7 @@ class Report(Document):
     )
 
     period_start: Time
-    counts: Annotated[dict[ContentText, Count], _MANY, _IDS_FIT]
+    counts: Annotated[dict[ContentText, Count], _MANY, _IDS_FIT, WrapValidator(pass_plain_counts)]
     """Requests by content. A fraction stands for part of a file."""
     sizes: Annotated[dict[ContentText, Size], _MANY, _IDS_FIT] = {}
     """They hold for the whole network. The newest period's value wins, then the largest."""
