@@ -8,10 +8,11 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from functools import partial
 
 import pytest
+
+from tests.server import eventually
 
 COMMAND = [sys.executable, "-m", "rollcache"]
 NETWORK = {"stations": [{"id": "a", "capacity": 1}]}
@@ -175,8 +176,7 @@ def test_a_stopped_replay_leaves_no_server_and_no_files(scratch, number):
             signal.SIGINT, signal.SIG_DFL
         ),  # background jobs ignore it
     )
-    while replay.poll() is None and not list(scratch.glob("*/replay.db")):
-        time.sleep(0.05)
+    eventually(lambda: any("Listening" in log.read_text() for log in scratch.glob("*/serve.log")))
     replay.send_signal(number)
     _, errors = replay.communicate(timeout=120)
     assert replay.returncode == 128 + number

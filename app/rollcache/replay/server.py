@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
@@ -19,6 +19,7 @@ _T = TypeVar("_T")
 _SERVE = ("serve", "--port", "0", "--database", "sqlite:///replay.db", "--log-level", "warning")
 _LISTENING = re.compile(r"^Listening on (\S+)\n", re.MULTILINE)
 _START_SECONDS = 600  # the first start compiles the solvers
+_STOP_SECONDS = 20
 
 
 @contextmanager
@@ -41,7 +42,10 @@ def private_controller() -> Iterator[str]:
                 _wait_for(client.ready, server, log)
             yield url
         finally:
-            server.kill()  # it holds nothing worth an orderly stop
+            server.terminate()  # so that it takes its planner with it
+            with suppress(subprocess.TimeoutExpired):
+                server.wait(_STOP_SECONDS)
+            server.kill()
             server.wait()
 
 
