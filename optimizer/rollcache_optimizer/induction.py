@@ -65,8 +65,10 @@ def backward_induction(stages: Sequence[Stage]) -> list[Placement]:
     if not stages:
         return []
     first = stages[0]
-    if first.frozen.any() or first.banned.any():
-        raise ValueError("backward induction knows no frozen stations or banned contents")
+    for stage in stages:
+        rules = stage.frozen, stage.banned, stage.required, stage.fetch_limits < stage.capacities
+        if stage.pinned.nnz or any(rule.any() for rule in rules):
+            raise ValueError("backward induction knows no frozen stations, bans, pins or limits")
     count_states(first.capacities, first.sizes, len(stages))
     roomy = np.flatnonzero(first.capacities >= first.sizes.min(initial=np.iinfo(np.int64).max))
     axes = [_axis(station, first.sizes, first.capacities[station]) for station in roomy.tolist()]

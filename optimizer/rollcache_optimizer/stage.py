@@ -83,6 +83,12 @@ class Stage:
             raise ValueError("weights must be finite and not negative")
         if np.any(np.less(sizes, 1)) or np.any(np.less(capacities, 0)):
             raise ValueError("sizes must be positive, and capacities not negative")
+        if np.any(np.less(fetch_limits, 0)):
+            raise ValueError("fetch limits must not be negative")
+        if not all(map(_is_whole, (sizes, capacities, fetch_limits))):
+            raise ValueError("sizes, capacities and fetch limits must be whole numbers")
+        if not all(0 <= penalty < np.inf for penalty in (add_penalty, evict_penalty)):
+            raise ValueError("penalties must be finite and not negative")
         return cls(
             topology,
             demand,
@@ -140,6 +146,11 @@ class Stage:
 def units_of(sizes: Ints, *, per_byte: bool) -> Floats:
     """What each content's delivery costs and penalties are multiplied by."""
     return sizes.astype(np.float64) if per_byte else np.ones(len(sizes))
+
+
+def _is_whole(numbers: ArrayLike) -> bool:
+    given = np.asarray(numbers)
+    return given.dtype.kind != "f" or bool((np.isfinite(given) & (given == given.round())).all())
 
 
 def _placement(copies: ArrayLike | Placement | None, shape: tuple[int, int]) -> Placement:

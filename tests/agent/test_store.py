@@ -281,6 +281,8 @@ def test_a_copy_that_the_origin_changes_or_withdraws_is_revalidated(bed, origin)
     [
         ({"cache-control": "max-age=60"}, 60),
         ({"cache-control": 'Max-Age=60, s-maxage="90"', "age": "10"}, 80),
+        ({"cache-control": "max-age=30", "age": "100"}, 30),
+        ({"cache-control": "max-age=600", "age": "600"}, 60),
         (
             {"date": "Thu, 01 Jan 1970 00:00:00 GMT", "expires": "Thu, 01 Jan 1970 00:05:00 GMT"},
             300,

@@ -52,8 +52,8 @@ def test_rules_and_limits_are_given_as_the_cause(network):
         ("/pinned", "north"): "pinned",
         ("/large", "north"): "too_large",
         ("/large", "east"): "fetch_limit",
-        ("/large", "west"): "frozen",
-        ("/b", "south"): "failed",
+        ("/large", "west"): "silent",
+        ("/b", "south"): "amended",
         ("/a", "north"): "banned",
     }
     assert {case: at(network, *case)[0] for case in verdicts} == verdicts

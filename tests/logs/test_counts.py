@@ -72,7 +72,8 @@ def test_compressed_standard_input_is_read():
 
 
 def test_a_url_cannot_become_a_formula_where_semicolons_part_the_cells(counts):
-    trace = counts({"log": line(1, "/a;=1+1") + line(2, "/a;b=1")})[1]
+    _, trace, notes = counts({"log": line(1, "/a;=1+1") + line(2, "/a;b=1")})
+    assert "in 1 of the rows the id is percent-encoded" in notes
     assert trace == HEADER + row(1, "/a%3B%3D1+1") + row(2, "/a;b=1")
 
 

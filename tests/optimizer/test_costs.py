@@ -116,6 +116,11 @@ def test_the_objective_and_the_values_of_copies_equal_the_dense_reference():
         ({"weights": [[1], [np.nan], [1]]}, "finite"),
         ({"sizes": 0}, "sizes must be positive"),
         ({"capacities": -1}, "capacities not negative"),
+        ({"fetch_limits": -1}, "fetch limits must not"),
+        ({"sizes": [1.9]}, "whole"),
+        ({"capacities": np.inf}, "whole"),
+        ({"add_penalty": np.nan}, "penalties"),
+        ({"evict_penalty": -5}, "penalties"),
     ],
 )
 def test_a_stage_that_makes_no_sense_is_refused(change, cause):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from rollcache.documents.network import Policy
 from rollcache_optimizer.horizons import Pool, candidates, copy_savings
 from tests.optimizer import reference
 
@@ -39,3 +40,8 @@ def test_the_pool_weighs_second_copies_and_penalties():
     assert pool.place(np.array([100.0, 10, 13]), held).tolist() == [1, 0, 1]
     assert pool.penalties(held, np.array([1, 0, 1])) == 40
     assert pool.saving(np.array([1.0, 2, 4]), np.array([2, 1, 0])) == 20 + 36
+
+
+def test_every_candidate_can_be_set_by_hand():
+    longest = max(candidates(86400, refreshed=False))
+    assert Policy(horizon=longest).horizon == longest

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from rollcache_optimizer.induction import TooManyStatesError, backward_induction, count_states
+from rollcache_optimizer.stage import Stage
+from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
 
 
@@ -80,3 +82,13 @@ def test_the_papers_example_has_30976_states():
 def test_a_big_instance_is_refused_with_its_state_count(capacities, sizes, stages, count):
     with pytest.raises(TooManyStatesError, match=count):
         count_states(np.array(capacities), np.array(sizes), stages)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [{"frozen": 1}, {"banned": 1}, {"pinned": [[0, 1]]}, {"required": 1}, {"fetch_limits": 0}],
+)
+def test_a_rule_that_it_would_break_is_refused(rule):
+    alone = Topology.from_links(1, [], 20)
+    with pytest.raises(ValueError, match="knows no"):
+        backward_induction([Stage.of(alone, [[9, 1]], 1), Stage.of(alone, [[9, 1]], 1, **rule)])

@@ -22,6 +22,7 @@ SERVED_HEADERS = (
 _DIRECTIVE = re.compile(r'([\w-]+)(?:\s*=\s*("[^"]*"|[^,\s]*))?')
 _HEURISTIC_SHARE = 0.1  # of the time since the last change, as section 4.2.2 suggests
 _LONGEST_LIFETIME = 2**31
+_STALE_RETRY_SECONDS = 60
 
 Headers = Mapping[str, str]  # with names in lower case
 
@@ -44,7 +45,9 @@ def why_uncacheable(headers: Headers, now: float) -> str | None:
 def fresh_until(headers: Headers, now: float, period_seconds: int) -> float:
     lifetime = _stated_lifetime(headers, now)
     if lifetime is not None:
-        return now + lifetime - _seconds(headers.get("age", ""))
+        left = lifetime - _seconds(headers.get("age", ""))
+        # A cache before the origin may hand out stale copies. Asking it again at once is no use.
+        return now + (left if left > 0 else min(lifetime, period_seconds, _STALE_RETRY_SECONDS))
     modified = last_modified(headers)
     if modified is None or modified > now:
         return now + period_seconds

@@ -82,11 +82,18 @@ def _write(tally: Tally, station: str) -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(("time", "station", "content", "requests", "size"))
-    writer.writerows(
-        (spelled(time), station, defused(content), f"{count:.9g}", tally.sizes.of(content))
-        for time, content, count in tally.rows()
-    )
+    respelled = 0
+    for time, content, count in tally.rows():
+        written = defused(content)
+        respelled += written != content
+        writer.writerow((spelled(time), station, written, f"{count:.9g}", tally.sizes.of(content)))
     sys.stdout.flush()
+    if respelled:
+        print(
+            f"Note: in {respelled:,} of the rows the id is percent-encoded where a spreadsheet "
+            "would run it as a formula, so it differs from the one that an agent reports.",
+            file=sys.stderr,
+        )
 
 
 def _summary(tally: Tally, *, zone_given: bool) -> list[str]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rollcache.documents.status import Status
 
 _STATIONS_SHOWN = 20
-_WORST_FIRST = ("down", "silent", "behind", "new", "reported")
+_RANKS = {"down": 1, "silent": 2, "behind": 3, "new": 4, "reported": 5}  # the worst first
 
 
 def status(
@@ -115,7 +115,7 @@ def _stations(status: Status) -> Table:
         box=box.SIMPLE_HEAD,
         caption=f"and {hidden:,} more: see --json" if hidden > 0 else None,
     )
-    ranked = sorted(status.stations, key=lambda one: _WORST_FIRST.index(one.state))
+    ranked = sorted(status.stations, key=lambda one: _RANKS.get(one.state, 0))
     for one in ranked[:_STATIONS_SHOWN]:
         table.add_row(
             one.id,

@@ -12,7 +12,7 @@ class Vitals(NamedTuple):
     status: Status
     period_seconds: int
     plan_age: float | None  # seconds, which an amendment does not reset
-    waiting: float  # seconds for which the network has needed the planner
+    waiting: float  # seconds since the oldest closed period without a plan opened
 
 
 def of_all(store: Store) -> list[Vitals]:

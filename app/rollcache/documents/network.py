@@ -22,7 +22,8 @@ from rollcache.documents.fields import (
 )
 
 DAY_SECONDS = 86400
-MAX_HORIZON = 1440
+MAX_CAPACITY = 10**18
+MAX_HORIZON = 4096  # the longest that `auto` can choose
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Capacity = Annotated[int, Field(ge=0, le=10**18)]
 Requests = Annotated[float, Field(ge=0, le=1e18)]

@@ -94,5 +94,5 @@ class UnmetPin(Answer):
     content: str
     station: str | None
     """Null for a pin that any station could meet."""
-    cause: Obstacle
+    cause: Obstacle | str  # A later release may know more.
     """`removed` and `silent` speak of the station, and `failed` of its attempt to add the copy."""

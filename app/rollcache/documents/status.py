@@ -12,7 +12,7 @@ StationState = Literal["reported", "behind", "silent", "down", "new"]
 
 class StationStatus(Answer):
     id: str
-    state: StationState
+    state: StationState | str  # A later release may know more.
     """`behind` has confirmed a plan, but neither of the last two periods'. `new` has yet to report.
 
     `down` and `silent` come before either.
@@ -34,7 +34,7 @@ class Status(Answer):
     id: str
     warnings: list[str]
     """What needs an operator's eye, in words for people. Empty when all is well."""
-    states: dict[StationState, int]
+    states: dict[str, int]
     """How many stations are in each state."""
     reported_period_start: Time | None
     """The newest period that any station has reported."""

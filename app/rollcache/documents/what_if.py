@@ -20,7 +20,7 @@ MAX_WHAT_IF_SECONDS = 120
 
 
 class WhatIf(Document):
-    """Settings to try. What is left out stays as it is, also within `policy` and the others."""
+    """Settings to try. What is left out stays as it is, but `policy.ar` is replaced whole."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"capacity_factor": 2, "policy": {"horizon": 3}}]}

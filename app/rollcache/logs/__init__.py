@@ -2,6 +2,6 @@
 
 from rollcache.logs.counting import Sizes, why_not_counted
 from rollcache.logs.parser import LogParser
-from rollcache.logs.request import Request, Skip, Tier
+from rollcache.logs.request import Request, Skip
 
-__all__ = ["LogParser", "Request", "Sizes", "Skip", "Tier", "why_not_counted"]
+__all__ = ["LogParser", "Request", "Sizes", "Skip", "why_not_counted"]
