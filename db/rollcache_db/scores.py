@@ -1,12 +1,8 @@
-"""Queries on periods' scores, and on the digests of the newest plan."""
+"""Queries on periods' scores."""
 
-from typing import Literal
+from sqlalchemy import Connection, insert, select
 
-from sqlalchemy import Connection, delete, insert, select
-
-from rollcache_db.tables import digests, scores
-
-Kind = Literal["status", "static"]
+from rollcache_db.tables import scores
 
 
 def add(connection: Connection, network: int, period: int, body: str) -> None:
@@ -19,15 +15,3 @@ def page(connection: Connection, network: int, before: int | None, limit: int) -
     if before is not None:
         query = query.where(scores.c.period < before)
     return list(connection.scalars(query.order_by(scores.c.period.desc()).limit(limit)))
-
-
-def digest(connection: Connection, network: int, kind: Kind) -> bytes | None:
-    query = select(digests.c.body).where(digests.c.network_id == network, digests.c.kind == kind)
-    body: bytes | None = connection.scalar(query)
-    return body
-
-
-def set_digest(connection: Connection, network: int, kind: Kind, body: bytes) -> None:
-    this = digests.c.network_id == network, digests.c.kind == kind
-    connection.execute(delete(digests).where(*this))
-    connection.execute(insert(digests), {"network_id": network, "kind": kind, "body": body})

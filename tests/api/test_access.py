@@ -10,7 +10,10 @@ import pytest
 from rollcache_db import tables
 from rollcache_db.database import Database
 from tests.api.calls import PAIR, USUAL, Network, assert_problem, body_of, hour, once, stations
+from tests.commands import rollcache
 from tests.server import eventually, serving
+
+__all__ = ["rollcache"]
 
 TOKEN, READER = "a-token-for-the-tests-only", "a-token-that-only-reads"
 
@@ -197,3 +200,15 @@ def test_without_a_token_its_own_pages_and_links_to_them_work(server, network):
 @once
 def test_with_a_token_any_host_name_is_served(admin):
     assert admin.http.get(admin.path, headers={"Host": "cache.example"}).status_code == 200
+
+
+@once
+def test_a_command_takes_its_token_from_the_environment_as_a_file_gave_it(
+    admin, rollcache, monkeypatch
+):
+    command = "status", admin.name, "--controller", admin.http.base_url
+    monkeypatch.delenv("ROLLCACHE_TOKEN", raising=False)
+    code, _, errors = rollcache(*command)
+    assert (code, "401" in errors) == (2, True)
+    monkeypatch.setenv("ROLLCACHE_TOKEN", f"{READER}\n")
+    assert "waiting for reports" in rollcache(*command)[1]

@@ -1,7 +1,6 @@
 """`rollcache agent`."""
 
 import logging
-import os
 import shlex
 import signal
 import sqlite3
@@ -11,6 +10,7 @@ from typing import Annotated
 
 from typer import Option
 
+from rollcache.cli.controller import client_of
 from rollcache.problems import InputError
 
 
@@ -57,7 +57,6 @@ def agent(
     """
     from rollcache.agent import running
     from rollcache.agent.settings import Settings, origin_at
-    from rollcache.client import Client
 
     settings = Settings(
         network,
@@ -83,7 +82,7 @@ def agent(
     stop = threading.Event()
     if not dry_run:
         _stop_on_signals(stop)
-    client = Client(controller, os.environ.get("ROLLCACHE_TOKEN"))
+    client = client_of(controller)
     try:
         if dry_run:
             print(*running.dry_run(settings, client), sep="\n")

@@ -1,12 +1,12 @@
 """`rollcache export` and `rollcache import`: a network's history as a trace."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from rollcache.cli.controller import client_of
 from rollcache.cli.demand import DateOrderFlag, DecimalFlag, TimezoneFlag
 
 _Controller = Annotated[str, Option(metavar="URL", help="The controller.")]
@@ -15,9 +15,8 @@ _Network = Annotated[str, Option(metavar="ID", help="The network.")]
 
 def export(controller: _Controller, network: _Network) -> None:
     """Write a network's stored reports to standard output, as a trace."""
-    from rollcache.client import Client
 
-    with Client(controller, os.environ.get("ROLLCACHE_TOKEN")) as client:
+    with client_of(controller) as client:
         sys.stdout.buffer.writelines(client.trace(network))
     sys.stdout.flush()
 
@@ -31,12 +30,11 @@ def import_(
     decimal: DecimalFlag = None,
 ) -> None:
     """Send a trace to a network as its stations' reports. No stored report is replaced."""
-    from rollcache.client import Client
     from rollcache.files.spelling import Spelling
     from rollcache.replay.importing import send_trace
     from rollcache.replay.trace_file import read_trace
 
-    with Client(controller, os.environ.get("ROLLCACHE_TOKEN")) as client:
+    with client_of(controller) as client:
         document = client.network(network)
         demand = read_trace(trace, Spelling(timezone, date_order, decimal))
         print(send_trace(client, network, document, demand), file=sys.stderr)

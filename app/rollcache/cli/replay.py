@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
+from rollcache.cli.controller import client_of
 from rollcache.cli.demand import (
     CapacityFlag,
     DateOrderFlag,
@@ -170,10 +170,7 @@ def _player(stack: ExitStack, url: str | None, in_process: bool) -> Player:
 
     if in_process:
         return players.in_process
-    if url is None:
-        client = Client(stack.enter_context(private_controller()))
-    else:
-        client = Client(url, os.environ.get("ROLLCACHE_TOKEN"))
+    client = Client(stack.enter_context(private_controller())) if url is None else client_of(url)
     return partial(players.over_http, stack.enter_context(client))
 
 

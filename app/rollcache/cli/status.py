@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+from rollcache.cli.controller import client_of
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -36,9 +37,7 @@ def status(
     """Show how a controller's networks are doing."""
     from rich.console import Console
 
-    from rollcache.client import Client
-
-    with Client(url, os.environ.get("ROLLCACHE_TOKEN")) as client:
+    with client_of(url) as client:
         names = [network] if network else [one.id for one in client.networks().networks]
         statuses = [client.status(name) for name in names]
     if as_json:

@@ -1,17 +1,14 @@
-"""What the newest plan changes, and why it holds a content or not, from the plan's saved stage."""
+"""Why the newest plan holds a content or not, from the plan's saved stage."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from rollcache.control import recall
-from rollcache.control.history import Holdings
 from rollcache.control.plans import existing
 from rollcache.control.store import Store
-from rollcache.documents.explanations import Change, Changes, Explanation, StationReason, Verdict
+from rollcache.documents.explanations import Explanation, StationReason, Verdict
 from rollcache_optimizer.arrays import Placement, among, copies_of, loads_of, placement_of
 from rollcache_optimizer.objective import copy_values
 from rollcache_optimizer.stage import Stage
@@ -30,30 +27,6 @@ _REASONS: dict[Verdict, str] = {
     "fetch_limit": "The station's fetch limit is used up.",
     "passed_over": "A copy might pay, but the policy or its solver passed it over.",
 }
-
-
-def changes(store: Store, name: str, station: str | None, limit: int) -> Changes:
-    with store.read(name) as view:
-        if station is not None:
-            view.station(station)
-        plan = existing(view)
-        decision = view.decision(plan)
-    stations = list(decision.placement) if station is None else [station]
-    return Changes(
-        version=plan.version,
-        adds=list(islice(_only_in(decision.placement, decision.start, stations), limit)),
-        evictions=list(islice(_only_in(decision.start, decision.placement, stations), limit)),
-    )
-
-
-def _only_in(one: Holdings, other: Holdings, stations: Iterable[str]) -> Iterator[Change]:
-    """The stations take turns, so that a short list shows many of them."""
-
-    def at(station: str) -> Iterator[Change]:
-        known = set(other.get(station, ()))
-        return (Change(station=station, content=c) for c in one.get(station, ()) if c not in known)
-
-    return filter(None, chain.from_iterable(zip_longest(*map(at, stations))))
 
 
 def explain(store: Store, name: str, content: str, station: str | None, limit: int) -> Explanation:

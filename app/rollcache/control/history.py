@@ -1,18 +1,24 @@
 """A network's forecast state, with the ids that its rows and columns stand for."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, compress, repeat
+from itertools import compress
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
+from rollcache.control.numbering import (
+    Holdings,
+    matrix_of,
+    numbered,
+    numbered_placement,
+    renumbering,
+)
 from rollcache.documents.network import DAY_SECONDS, Network
 from rollcache.documents.stations import Report
-from rollcache_optimizer.arrays import Demand, Ints, Placement, Renumbering, placement_of
+from rollcache_optimizer.arrays import Ints, Placement
 from rollcache_optimizer.forecasters import Forecaster
 from rollcache_optimizer.forecasters.accuracy import Accuracy
 from rollcache_optimizer.forecasters.ar import AutoRegressive
@@ -20,7 +26,6 @@ from rollcache_optimizer.forecasters.fitted.model import Fitted
 from rollcache_optimizer.forecasters.long_run import LongRun
 
 Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
-Holdings = Mapping[str, tuple[str, ...]]  # contents by station
 
 # After this many silent periods in a row, a station's demand is taken as zero.
 _FORECAST_SILENCE = 24
@@ -45,7 +50,7 @@ class History:
         paper = AutoRegressive.start((0, 0), ar.weights, _period_levels(network))
         forecaster: Forecaster = paper
         if network.policy.forecaster == "fitted":
-            forecaster = Fitted.start(paper, DAY_SECONDS // network.period_seconds)
+            forecaster = Fitted.start(paper, network.periods_per_day)
         long_run = LongRun.start((0, 0)) if own_policy or network.policy.needs_popularity else None
         silent_periods = np.zeros(0, np.int64)
         return cls(forecast_settings(network), None, (), (), silent_periods, forecaster, long_run)
@@ -112,40 +117,11 @@ def forecast_settings(network: Network) -> str:
     return f"{settings} with popularity" if network.policy.needs_popularity else settings
 
 
-def numbered(ids: Sequence[str]) -> dict[str, int]:
-    return dict(zip(ids, range(len(ids)), strict=True))
-
-
-def renumbering(old: Sequence[str], new: Mapping[str, int]) -> Renumbering:
-    return Renumbering(np.fromiter(map(new.get, old, repeat(-1)), np.int64, len(old)), len(new))
-
-
-def matrix_of(rows: Sequence[Mapping[str, float]], columns: Mapping[str, int]) -> Demand:
-    starts = np.cumsum([0, *map(len, rows)])
-    contents = np.fromiter(map(columns.__getitem__, chain(*rows)), np.int64, starts[-1])
-    counts = np.fromiter(chain(*(row.values() for row in rows)), np.float64, starts[-1])
-    demand = sparse.csr_array((counts, contents, starts), shape=(len(rows), len(columns)))
-    demand.sort_indices()
-    demand.eliminate_zeros()
-    return demand
-
-
-def numbered_placement(
-    holdings: Holdings, stations: Sequence[str], columns: Mapping[str, int]
-) -> Placement:
-    """Without the contents that have no column."""
-    rows = [holdings.get(station, ()) for station in stations]
-    holders = np.repeat(np.arange(len(rows)), list(map(len, rows)))
-    contents = renumbering(list(chain(*rows)), columns).targets
-    known = contents >= 0
-    return placement_of(holders[known], contents[known], (len(rows), len(columns)))
-
-
 def _period_levels(network: Network) -> list[float]:
     """The daily level, averaged over each period of the day."""
     daily = network.policy.ar.daily_level
     if len(daily) == 1:
         return daily
-    edges = np.linspace(0, len(daily), DAY_SECONDS // network.period_seconds + 1)
+    edges = np.linspace(0, len(daily), network.periods_per_day + 1)
     total = np.interp(edges, np.arange(len(daily) + 1), np.cumsum([0, *daily]))
     return list(np.maximum(np.diff(total) / np.diff(edges), min(daily)))

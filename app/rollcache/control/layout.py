@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from rollcache.control import model
-from rollcache.control.history import numbered
+from rollcache.control.numbering import numbered
 from rollcache.documents.network import Network
 from rollcache_optimizer.topology import Topology
 

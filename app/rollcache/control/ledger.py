@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from rollcache.control.history import Holdings
+from rollcache.control.numbering import Holdings
 from rollcache.control.sizes import Sizes
 from rollcache.control.trials import Trials
 from rollcache.documents.network import DAY_SECONDS, Network

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from rollcache.control.history import numbered
+from rollcache.control.numbering import numbered
 from rollcache.documents.network import Network
 from rollcache_optimizer import policies
 from rollcache_optimizer.arrays import Ints

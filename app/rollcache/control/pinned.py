@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rollcache.control.history import History, Holdings, numbered
+from rollcache.control.history import History
+from rollcache.control.numbering import Holdings, numbered
 from rollcache.documents.rules import Obstacle, Pin, UnmetPin
 from rollcache_optimizer.arrays import Placement, among, copies_of
 from rollcache_optimizer.stage import Stage

@@ -5,7 +5,7 @@ import time
 
 from rollcache.control import blobs, recall, retention
 from rollcache.control.plans import row_of
-from rollcache.control.scores import Standing, score_period
+from rollcache.control.scoring import Standing, score_period
 from rollcache.control.status import Digest
 from rollcache.control.step import step
 from rollcache.control.store import Store

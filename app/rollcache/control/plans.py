@@ -1,39 +1,21 @@
-"""Closing periods on request, and plans as they are stored and shown."""
+"""Plans as they are stored and shown."""
 
 import time
-from datetime import datetime
 
-from rollcache.control import closing
 from rollcache.control.step import Decision
 from rollcache.control.store import Store
 from rollcache.control.view import View
-from rollcache.documents.fields import spelled, time_at
+from rollcache.documents.fields import time_at
 from rollcache.documents.plans import Plan, PlanPage, PlanSummary
 from rollcache.problems import Code, ProblemError
-from rollcache_db import periods, plans
-from rollcache_db.periods import PeriodRow
+from rollcache_db import plans
 from rollcache_db.plans import PlanRow
-
-
-def close(store: Store, name: str, start: datetime) -> None:
-    with store.change(name) as view:
-        closing.close_through(view, _opened(view, start).period)
-
-
-def of_period(store: Store, name: str, start: datetime) -> Plan | None:
-    """The plan that the period's close led to, once it is made."""
-    with store.read(name) as view:
-        row = _opened(view, start)
-        if row.status == "failed":
-            detail = f"period_start: planning {spelled(start)} failed: {row.error}"
-            raise ProblemError(Code.PLANNING_FAILED, detail)
-        return _plan(view, row.version) if row.status == "planned" else None
 
 
 def get(store: Store, name: str, version: int | None) -> Plan:
     """The newest plan if no version is given."""
     with store.read(name) as view:
-        return _plan(view, version)
+        return shown(view, version)
 
 
 def page(store: Store, name: str, before: int | None, limit: int) -> PlanPage:
@@ -91,15 +73,7 @@ def summary_of(view: View, row: PlanRow) -> PlanSummary:
     return PlanSummary.model_validate(row._asdict() | times)
 
 
-def _opened(view: View, start: datetime) -> PeriodRow:
-    row = periods.find(view.connection, view.id, view.period(start))
-    if row is None:
-        detail = f"period_start: no station reported {spelled(start)} in time, so it has no plan"
-        raise ProblemError(Code.PERIOD_NOT_FOUND, detail)
-    return row
-
-
-def _plan(view: View, version: int | None) -> Plan:
+def shown(view: View, version: int | None) -> Plan:
     row = existing(view, version)
     decision = view.decision(row)
     return Plan(

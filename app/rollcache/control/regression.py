@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from rollcache.control.history import matrix_of, numbered, renumbering
+from rollcache.control.numbering import matrix_of, numbered, renumbering
 from rollcache.documents.fields import MAX_COUNT
 from rollcache_optimizer.arrays import Demand, Floats
 from rollcache_optimizer.forecasters.ridge import Ridge

@@ -14,7 +14,7 @@ from rollcache.control.store import Store
 from rollcache.control.view import View
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.status import StationState, StationStatus, Status
-from rollcache_db import progress, scores
+from rollcache_db import digests, progress
 from rollcache_db.plans import PlanRow
 from rollcache_db.progress import StationRow
 from rollcache_optimizer.forecasters.accuracy import Accuracy
@@ -42,11 +42,11 @@ class Digest:
 
     @classmethod
     def saved(cls, view: View) -> Self:
-        body = scores.digest(view.connection, view.id, "status")
+        body = digests.find(view.connection, view.id, "status")
         return blobs.unpack(cls, body) if body else cls({}, {}, 0, Accuracy())
 
     def save(self, view: View) -> None:
-        scores.set_digest(view.connection, view.id, "status", blobs.pack(self))
+        digests.save(view.connection, view.id, "status", blobs.pack(self))
 
 
 def get(store: Store, name: str) -> Status:

@@ -9,12 +9,13 @@ import numpy as np
 
 from rollcache.control import model
 from rollcache.control.announced import Announced
-from rollcache.control.history import History, Holdings, counts_of
+from rollcache.control.history import History, counts_of
+from rollcache.control.numbering import Holdings
 from rollcache.control.pinned import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.control.state import State
 from rollcache.control.trials import Trials
 from rollcache.documents.announcements import Announcement
-from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache.documents.network import Network
 from rollcache.documents.rules import Pin, UnmetPin
 from rollcache.documents.stations import Report
 from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, copies_of
@@ -90,7 +91,7 @@ def step(
         planned,
         model.next_refresh(network, planned + 1),
         lead=planned - period,
-        periods_per_day=DAY_SECONDS // network.period_seconds,
+        periods_per_day=network.periods_per_day,
         popularity=popularity and popularity.of_candidates(sizes, model.capacities_of(network)),
     )
     trials = Trials()

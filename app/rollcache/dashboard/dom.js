@@ -44,6 +44,12 @@ export function card(title, subtitle, ...children) {
   return h("section", { class: "card", "aria-label": title }, head, children);
 }
 
+/** Pairs of a term and its value. */
+export function factList(pairs) {
+  const entries = pairs.map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value)));
+  return h("dl", { class: "facts" }, entries);
+}
+
 /** Rows of cells. A heading that ends in # is for numbers. */
 export function table(headings, rows) {
   const classes = headings.map((heading) => heading.endsWith("#") && "number");

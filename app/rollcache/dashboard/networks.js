@@ -1,7 +1,7 @@
 // The front page: every network and its health.
 
 import { call, callsOn, token } from "./api.js";
-import { card, fill, h, id, note } from "./dom.js";
+import { card, factList, fill, h, id, note } from "./dom.js";
 import { against, count, moment, sum, whole } from "./format.js";
 import { STATES, healthPill, stateLabel } from "./health.js";
 
@@ -49,11 +49,7 @@ function entry(status) {
     "article",
     { class: "card network" },
     h("div", { class: "title" }, h("h2", {}, link), healthPill(status)),
-    h(
-      "dl",
-      { class: "facts" },
-      shown.map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value))),
-    ),
+    factList(shown),
     status.warnings.length > 0 && note(status.warnings.join(" ")),
   );
 }

@@ -1,7 +1,7 @@
 // The map, and beside it the list of stations or the one that is chosen.
 
 import { latestOnly } from "./api.js";
-import { card, failure, fill, focusKey, h, id, note, table } from "./dom.js";
+import { card, factList, failure, fill, focusKey, h, id, note, table } from "./dom.js";
 import { count, moment, size, whole } from "./format.js";
 import { STATES, fillBar, stateLabel } from "./health.js";
 import { networkMap } from "./map.js";
@@ -142,13 +142,7 @@ function describe(station, status) {
   return [
     h("div", { class: "title" }, h("h3", {}, id(station.id)), stateLabel(station.state)),
     note(STATES[station.state].meaning),
-    h(
-      "dl",
-      { class: "facts" },
-      Object.entries(facts).map(([term, value]) =>
-        h("div", {}, h("dt", {}, term), h("dd", {}, value)),
-      ),
-    ),
+    factList(Object.entries(facts)),
     station.copies > 0 && h("h4", {}, `The plan places ${count(station.copies, "content")} here`),
   ];
 }

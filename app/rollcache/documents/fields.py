@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import islice
 from typing import Annotated, Any, TypeVar
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -115,6 +117,12 @@ ContentId = Annotated[ContentText, AfterValidator(_check_bytes)]
 Count = Annotated[float, Field(ge=0, le=MAX_COUNT)]
 Size = Annotated[int, Field(ge=1, le=MAX_SIZE)]
 Time = Annotated[datetime, BeforeValidator(_parse_time)]
+
+
+@cache
+def time_zones() -> set[str]:
+    # Some systems list their own setting, which differs from host to host, and a placeholder.
+    return available_timezones() - {"localtime", "Factory"}
 
 
 def time_at(seconds: float) -> datetime:

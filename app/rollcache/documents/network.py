@@ -3,10 +3,8 @@
 import math
 from datetime import datetime
 from fractions import Fraction
-from functools import cache
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
-from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -19,16 +17,16 @@ from rollcache.documents.fields import (
     check_each_once,
     quoted,
     time_at,
+    time_zones,
 )
 
 DAY_SECONDS = 86400
 MAX_CAPACITY = 10**18
 MAX_HORIZON = 4096  # the longest that `auto` can choose
 Price = Annotated[float, Field(ge=0, le=1e12)]
-Capacity = Annotated[int, Field(ge=0, le=10**18)]
+Capacity = Annotated[int, Field(ge=0, le=MAX_CAPACITY)]
 Requests = Annotated[float, Field(ge=0, le=1e18)]
-
-_zones = cache(available_timezones)
+ReactiveMode = Literal["local", "hashed"]
 
 
 class Station(Document):
@@ -72,6 +70,9 @@ class UpdatePenalty(Document):
     evict: Price = 100
 
 
+NO_PENALTY = UpdatePenalty(add=0, evict=0)
+
+
 def one_number_sets_both(penalty: Any) -> Any:
     return {"add": penalty, "evict": penalty} if isinstance(penalty, int | float) else penalty
 
@@ -94,8 +95,7 @@ class Refresh(Document):
     @field_validator("timezone")
     @classmethod
     def _is_zone(cls, name: str) -> str:
-        # Some systems list their own setting as "localtime", which differs from host to host.
-        if name == "localtime" or name not in _zones():
+        if name not in time_zones():
             raise ValueError(f"{quoted(name)} is not an IANA time zone, such as Europe/London")
         return name
 
@@ -103,7 +103,7 @@ class Refresh(Document):
 class Reactive(Document):
     share: Annotated[float, Field(ge=0, le=1)] = 0
     """Plans leave floor(capacity x share) to the station's own LRU."""
-    mode: Literal["local", "hashed"] = "local"
+    mode: ReactiveMode = "local"
 
     def space(self, capacity: int) -> int:
         # In decimal, as it was written: 100 x 0.29 is 29, not 28.999.
@@ -163,6 +163,10 @@ class Policy(Document):
         return self.name in ("one_step", "static", "lru_single", "lru_multi")
 
 
+def default_grace(period_seconds: int) -> float:
+    return period_seconds / 12
+
+
 class Network(Document):
     """Stations behind one origin, which is the paper's MCBS."""
 
@@ -193,7 +197,7 @@ class Network(Document):
     refresh: Refresh | None = Refresh()
     """With null, no plan is free."""
     report_grace_seconds: Annotated[float, Field(ge=0, le=7 * DAY_SECONDS)] = Field(
-        default_factory=lambda fields: fields.get("period_seconds", 3600) / 12
+        default_factory=lambda fields: default_grace(fields.get("period_seconds", 3600))
     )
     """How long a period waits for missing reports. By default a twelfth of the period."""
     cost_unit: Literal["request", "byte"] = "request"
@@ -228,6 +232,10 @@ class Network(Document):
     def station_ids(self) -> tuple[str, ...]:
         """In sorted order, so that plans do not depend on how the document lists them."""
         return tuple(sorted(station.id for station in self.stations))
+
+    @property
+    def periods_per_day(self) -> int:
+        return DAY_SECONDS // self.period_seconds
 
     def planned_capacity(self, station: Station) -> int:
         return station.capacity - self.reactive.space(station.capacity)

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
-from zoneinfo import available_timezones
 
-from rollcache.documents.fields import quoted
+from rollcache.documents.fields import quoted, time_zones
 from rollcache.problems import InputError
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
@@ -19,7 +18,7 @@ class Spelling:
 
     def __post_init__(self) -> None:
         zone = self.timezone
-        if zone is not None and zone not in available_timezones() - {"localtime", "Factory"}:
+        if zone is not None and zone not in time_zones():
             raise InputError(
                 f"--timezone {quoted(zone)} is not an IANA time zone, such as Europe/London"
             )

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from rollcache.documents.network import Network
+from rollcache.documents.network import MAX_CAPACITY, Network
 from rollcache.problems import InputError
 from rollcache.replay.players import in_process
 from rollcache.replay.results import Scores
@@ -20,7 +20,7 @@ def total_capacity(network: Network) -> int:
 
 def scaled(workload: Workload, factor: Fraction) -> Workload:
     stations = [
-        station.model_dump() | {"capacity": min(round(station.capacity * factor), 10**18)}
+        station.model_dump() | {"capacity": min(round(station.capacity * factor), MAX_CAPACITY)}
         for station in workload.network.stations
     ]
     return workload.with_network(stations=stations)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rollcache.control import model
-from rollcache.control.history import numbered
-from rollcache.documents.network import Network, UpdatePenalty
+from rollcache.control.numbering import numbered
+from rollcache.documents.network import NO_PENALTY, Network, UpdatePenalty
 from rollcache.problems import InputError
 from rollcache.replay.scoring import Contents, Score, first_planned, is_free, score
 from rollcache.replay.workload import Workload
@@ -19,8 +19,6 @@ from rollcache_optimizer.stage import Solution, Stage
 
 _QUICK_PROGRAM = 6_000  # routing variables: Ins 1 to 3, which the paper solves exactly too
 _ROUNDING = 1e-9  # a relative gap that is no more than the error of a sum
-
-_NO_PENALTY = UpdatePenalty(add=0, evict=0)
 
 
 def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
@@ -36,7 +34,7 @@ def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
     def placements() -> Iterator[Contents]:
         for _, demand in _true_demand(workload):
             asked = np.unique(demand.indices)
-            stage = _stage(network, demand[:, asked], capacities, trace.sizes[asked], _NO_PENALTY)
+            stage = _stage(network, demand[:, asked], capacities, trace.sizes[asked], NO_PENALTY)
             solution = _bounded(stage, network.policy.time_limit_seconds)
             bounds.append(solution.lower_bound or 0.0)
             advance()
@@ -58,7 +56,7 @@ def optimum(workload: Workload, advance: Callable[[], None]) -> Score:
     capacities, stages = model.capacities_of(network), []
     for period, demand in _true_demand(workload):
         if period >= first_planned(workload):
-            penalty = _NO_PENALTY if is_free(workload, period) else network.update_penalty
+            penalty = NO_PENALTY if is_free(workload, period) else network.update_penalty
             stages.append(_stage(network, demand, capacities, trace.sizes, penalty))
         advance()
     plans = [_named(plan, network, trace.content_ids) for plan in backward_induction(stages)]

@@ -6,7 +6,7 @@ from collections import Counter
 from rollcache.client import Client
 from rollcache.control.retention import periods_kept
 from rollcache.documents.fields import quoted, spelled
-from rollcache.documents.network import DAY_SECONDS, Network, Station
+from rollcache.documents.network import Network, Station
 from rollcache.documents.stations import Report
 from rollcache.problems import Code, ControllerError, InputError
 from rollcache.replay.stations import reports_of
@@ -55,7 +55,7 @@ def _check_times(workload: Workload) -> None:
     last = network.period_start(periods[-1])
     if last.timestamp() > time.time():
         raise InputError(f"the trace runs into the future, to the period from {spelled(last)}")
-    per_day = DAY_SECONDS // network.period_seconds
+    per_day = network.periods_per_day
     if len(periods) > periods_kept(network) + per_day:  # An export has unplanned periods too.
         raise InputError(
             f"the trace covers {len(periods) / per_day:,.0f} days, and the network would keep only "

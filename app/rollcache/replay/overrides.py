@@ -12,7 +12,7 @@ from rollcache.problems import InputError
 from rollcache.replay.scenarios import Scenario
 from rollcache.replay.shot_noise import ShotNoise
 
-MAX_COUNTS = 50_000_000  # stations x contents x stages, which a run keeps in memory
+_MAX_CELLS = 50_000_000  # stations x contents x stages, which a run keeps in memory
 MAX_DRAWS = 20_000_000  # requests and stories of `fast`, likewise
 
 _Model = TypeVar("_Model", bound=Scenario | ShotNoise)
@@ -75,9 +75,9 @@ def _check_size(scenario: Scenario | ShotNoise) -> None:
             )
         return
     contents = scenario.contents + scenario.new_contents * (scenario.stages - 1)
-    if (counts := stations * contents * scenario.stages) > MAX_COUNTS:
+    if (counts := stations * contents * scenario.stages) > _MAX_CELLS:
         raise InputError(
-            f"--set: stations x contents x stages is {counts:,}, and the limit is {MAX_COUNTS:,}"
+            f"--set: stations x contents x stages is {counts:,}, and the limit is {_MAX_CELLS:,}"
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rollcache.control import model
-from rollcache.control.history import numbered
+from rollcache.control.numbering import numbered
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.arrays import Floats, Ints

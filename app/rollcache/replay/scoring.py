@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rollcache.control import model
-from rollcache.control.history import numbered
+from rollcache.control.numbering import numbered
 from rollcache.replay.reactive import ReactiveTier, own_tier
 from rollcache.replay.trace import station_demand
 from rollcache.replay.workload import Workload

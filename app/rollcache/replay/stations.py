@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pydantic import ValidationError
 
-from rollcache.control.history import numbered
+from rollcache.control.numbering import numbered
 from rollcache.documents.fields import describe_errors, quoted, spelled
 from rollcache.documents.stations import Actions, Report
 from rollcache.problems import ControllerError, InputError

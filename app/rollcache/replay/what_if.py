@@ -7,8 +7,8 @@ import sys
 from dataclasses import replace
 
 from rollcache.control import blobs
-from rollcache.control.history import numbered
 from rollcache.control.ledger import Ledger
+from rollcache.control.numbering import numbered
 from rollcache.control.what_if import REFUSED, Job
 from rollcache.documents.scores import Outcome
 from rollcache.documents.stations import Report

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from rollcache.documents.announcements import Announcement
 from rollcache.documents.fields import describe_errors, quoted
-from rollcache.documents.network import Network, Policy, Reactive
+from rollcache.documents.network import Network, Policy, Reactive, default_grace
 from rollcache.problems import InputError
 from rollcache.replay.trace import Trace
 from rollcache_optimizer.arrays import Floats, Ints
@@ -57,7 +57,7 @@ class Workload:
     def with_network(self, **changes: object) -> Self:
         """A grace time that was the default follows the period."""
         document, before = self.network.model_dump(), self.network.period_seconds
-        if document["report_grace_seconds"] == before / 12:
+        if document["report_grace_seconds"] == default_grace(before):
             del document["report_grace_seconds"]
         try:
             network = Network.model_validate(document | changes)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
-from rollcache.documents.network import Policy, Reactive
+from rollcache.documents.network import Policy, Reactive, ReactiveMode
 from rollcache.replay.workload import Workload
 from rollcache.tune.pool import Pool
-from rollcache.tune.trials import Choice, ShareMode, Trial, play
+from rollcache.tune.trials import Choice, Trial, play
 from rollcache.tune.windows import search_windows
 
 _SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
@@ -22,7 +22,9 @@ class Search:
         """`periods` are the lengths to choose from, in rising order."""
         self._workload, self._periods, self._pool = workload, periods, pool
         self._windows = search_windows(workload, periods)
-        self._modes: list[ShareMode] = ["hashed", "local"] if workload.network.links else ["local"]
+        self._modes: list[ReactiveMode] = (
+            ["hashed", "local"] if workload.network.links else ["local"]
+        )
         self._tried: list[object] = []
         given = workload.network.policy
         kept = given.model_dump(include={"timing", "time_limit_seconds", "ar"})
@@ -72,7 +74,7 @@ class Search:
         return best
 
     def _play(
-        self, stage: str, choices: Iterable[Choice], modes: Sequence[ShareMode] = ()
+        self, stage: str, choices: Iterable[Choice], modes: Sequence[ReactiveMode] = ()
     ) -> list[Trial]:
         """Those of the choices that differ, in whole units of space, from all before."""
         tasks = []

@@ -3,23 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
-from rollcache.documents.network import Policy
+from rollcache.documents.network import Policy, ReactiveMode
 from rollcache.replay.schemes import SCHEMES, Run, planned_placements
 from rollcache.replay.scoring import Contents, Score, score
 from rollcache.replay.workload import Workload
 from rollcache.tune.windows import Window, rounded_up
 from rollcache_optimizer.reactive.caches import Eviction
 
-ShareMode: TypeAlias = Literal["local", "hashed"]
-
 
 @dataclass(frozen=True)
 class Choice:
     period_seconds: int
     share: float
-    mode: ShareMode
+    mode: ReactiveMode
     policy: Policy
 
     def applied(self, workload: Workload) -> Workload:
@@ -60,7 +57,7 @@ class Trial:
 
 
 def play(
-    workload: Workload, window: Window, choice: Choice, modes: Sequence[ShareMode] = ()
+    workload: Workload, window: Window, choice: Choice, modes: Sequence[ReactiveMode] = ()
 ) -> list[Trial]:
     """Plan once, and score those plans with the reactive share in each of `modes`, or its own."""
     stretch = window.of(workload)

@@ -8,7 +8,7 @@ from pydantic import Field
 from rollcache.api.parameters import NetworkName, Parameters
 from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import explanations, scores, status, what_if
+from rollcache.control import changes, explanations, scores, status, what_if
 from rollcache.documents.explanations import Changes, Explanation
 from rollcache.documents.fields import ContentId, Name, Time
 from rollcache.documents.scores import ScorePage
@@ -53,7 +53,7 @@ def get_changes(
     service: Wired, network: NetworkName, query: Annotated[StationQuery, Query()]
 ) -> Changes:
     """The newest plan's adds and evictions."""
-    return explanations.changes(service.store, network, query.station, query.limit)
+    return changes.of_newest_plan(service.store, network, query.station, query.limit)
 
 
 @router.get("/explanation")

@@ -10,7 +10,7 @@ from pydantic import Field
 from rollcache.api.parameters import NetworkName, Parameters, PeriodStart, Wait
 from rollcache.api.service import Wired
 from rollcache.api.strict import StrictRoute
-from rollcache.control import plans
+from rollcache.control import periods, plans
 from rollcache.documents.plans import Closing, Plan, PlanPage
 from rollcache.documents.stations import Version
 
@@ -32,9 +32,9 @@ async def close_period(
     service: Wired, network: NetworkName, period_start: PeriodStart, poll: Annotated[Wait, Query()]
 ) -> Plan | Response:
     """Stop waiting for this period's reports. Closing it again answers with the same plan."""
-    await to_thread.run_sync(plans.close, service.store, network, period_start)
+    await to_thread.run_sync(periods.close, service.store, network, period_start)
     plan = await service.polls.until(
-        network, poll.wait, lambda: plans.of_period(service.store, network, period_start)
+        network, poll.wait, lambda: periods.of_period(service.store, network, period_start)
     )
     return plan or JSONResponse(Closing(period_start=period_start).model_dump(mode="json"), 202)
 
