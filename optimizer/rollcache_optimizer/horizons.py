@@ -47,7 +47,8 @@ class Pool:
     def place(self, weights: Floats, held: Ints) -> Ints:
         """The copies of most value per size that fit."""
         rates = weights * self.units / self.sizes
-        ranked = _highest(rates, 2 * self.capacity / self.sizes.min(initial=np.iinfo(np.int64).max))
+        slots = self.capacity / self.sizes.min(initial=np.iinfo(np.int64).max)
+        ranked = _highest(rates, 2 * slots)
         # A content has no more copies than each one before it, which keeps the list short.
         most = np.zeros(len(held), np.int64)
         most[ranked] = np.minimum(
@@ -59,7 +60,7 @@ class Pool:
         numbers = np.arange(len(contents)) - starts_of(most)[contents]
         bonuses = np.where(numbers < held[contents], self.evict_penalty, -self.add_penalty)
         values = (weights[contents] * self.savings[numbers] + bonuses) * self.units[contents]
-        order = np.argsort(-values / self.sizes[contents], kind="stable")
+        order = _highest(values / self.sizes[contents], slots)
         contents = contents[order[values[order] > 0]]
         fitting = np.cumsum(self.sizes[contents], dtype=np.float64) <= self.capacity
         return np.bincount(contents[fitting], minlength=len(held))
