@@ -73,11 +73,10 @@ def with_rules(stage, seed):
     random, (stations, contents) = np.random.default_rng(seed), stage.weights.shape
     witness = (random.random((stations, contents)) < 0.3) & ~stage.banned
     witness &= np.cumsum(witness * stage.sizes, axis=1) <= stage.capacities[:, None]
-    witness[stage.frozen] = False
+    witness[stage.frozen] &= stage.held[stage.frozen]
     pinned = witness & (random.random(witness.shape) < 0.5)
-    anywhere = witness.any(axis=0) & (random.random(contents) < 0.5)
-    # Enough for the pins wherever they go, so that no limit has to give way.
-    least = (pinned & ~stage.held) @ stage.sizes + stage.sizes[anywhere].sum()
+    anywhere = witness[~stage.down].any(axis=0) & (random.random(contents) < 0.5)
+    least = (witness & (pinned | anywhere) & ~stage.held) @ stage.sizes
     limits = np.where(random.random(stations) < 0.6, least + random.integers(4), NO_LIMIT)
     return replace(stage, pinned=pinned, required=anywhere, fetch_limits=limits)
 

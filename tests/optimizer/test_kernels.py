@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from benchmarks import linear_program, stages
 from rollcache_optimizer import lanes
+from rollcache_optimizer.bounds import volume
 from rollcache_optimizer.bounds.knapsack import Items, keep_best
 from rollcache_optimizer.bounds.relaxation import Relaxation
 from rollcache_optimizer.delivery import Cover, Tally, find_cover, tally_gains
@@ -137,6 +138,49 @@ def test_the_relaxation_is_one_linear_knapsack_per_station():
             bounds = np.transpose([dense.pinned[station], possible]) * 1.0
             expected += linprog(-profits, uses, limits, bounds=bounds).fun
         assert relaxed.solve(tolls, np.zeros(len(tolls))) == pytest.approx(expected), seed
+
+
+def test_the_servings_are_the_slope_of_the_relaxation():
+    for seed in range(40):
+        start = repair(reference.with_rules(reference.random_stage(seed), seed).sparse())
+        zero = np.zeros((2, start.stage.shape[0]))
+        relaxed = Relaxation(start, zero, zero, lanes.Lanes(1, None))
+        tolls, towards = np.random.default_rng(seed).uniform(0, 20, (2, len(relaxed.entries)))
+        servings, unused = np.zeros((2, len(tolls)))
+        here, near = relaxed.solve(tolls, servings), relaxed.solve(tolls + 1e-6 * towards, unused)
+        slope = relaxed.costs.weights * (servings - 1) @ towards
+        assert (near - here) / 1e-6 == pytest.approx(slope, rel=1e-4, abs=1e-2), seed
+
+
+def test_at_the_first_tolls_a_copy_earns_its_rent_or_all_that_it_saves():
+    for seed in range(60):
+        dense = reference.random_stage(seed)
+        start, prices, held = repair(dense.sparse()), flat_market(dense, seed).prices, dense.held
+        tolls = np.zeros(dense.weights.shape)
+        found = volume._tolls_that_support(start, start.stage.costs, start.placement, prices)
+        tolls[np.nonzero(dense.weights.T)[::-1]] = found
+        savings, now = 20 - reference.distances(dense), reference.delivery(dense, held)
+        for station, content in np.argwhere(held & ~dense.down[:, None]):
+            size, unit = dense.sizes[content], start.stage.units[content]
+            rent = max(prices[0, station] * size - dense.evict_penalty * unit, 0)
+            loss = reference.delivery(dense, moved(held, content, leaving=station)) - now
+            earned = dense.weights[:, content] @ np.maximum(savings[station] - tolls[:, content], 0)
+            assert earned * unit == pytest.approx(min(rent, loss), abs=1e-7), seed
+
+
+def test_a_step_of_the_volume_algorithm_equals_its_formulas():
+    random = np.random.default_rng(0)
+    sizes, weights, servings = random.uniform(0.1, 2, (3, 200))
+    tolls, direction = random.uniform(-10, 20, 200).clip(0), random.normal(size=200)
+    trial, mixed = np.zeros(200), direction.copy()
+    volume._advance(tolls, direction, sizes, weights, 3.0, 20.0, trial)
+    assert trial == pytest.approx(np.clip(tolls + 3 * direction * sizes / weights, 0, 20))
+
+    norm, agreement = volume._blend(tolls, servings, sizes, 0.25, mixed)
+    assert mixed == pytest.approx(0.75 * direction + 0.25 * (servings - 1))
+    # A toll of 0 cannot fall, so a direction downwards does not count there.
+    before, after = (np.where(tolls > 0, one, one.clip(0)) for one in (direction, mixed))
+    assert (norm, agreement) == pytest.approx((after**2 @ sizes, (servings - 1) * before @ sizes))
 
 
 @pytest.mark.parametrize("demand", ["even", "poisson"])

@@ -111,3 +111,26 @@ def test_the_largest_counts_and_sizes_give_a_feasible_plan(solver):
     placement = solution.placement.toarray()[0]
     assert placement[:2].all()
     assert placement @ sizes <= capacity
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_pins_anywhere_count_on_a_silent_holder_and_move_to_keep_a_fetch_limit(solver):
+    held = [[1, 0, 0], [1, 1, 0]]
+    silent = Stage.of(line(2), [[1, 1, 0]] * 2, [1, 2], held=held, frozen=[1, 0], required=True)
+    assert solver(silent).placement.toarray().tolist() == [[1, 0, 0], [0, 1, 1]]
+    limited = Stage.of(line(2), np.eye(2), 1, held=[[1, 0]] * 2, required=True, fetch_limits=[1, 0])
+    assert solver(limited).placement.toarray().tolist() == [[0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize("held", [[0, 0, 0, 0], [0, 0, 0, 1]], ids=["empty", "of little worth"])
+def test_a_pin_that_nobody_asks_for_takes_the_cheapest_room(held):
+    weights = [[90, 90, 0, 0], [0, 0, 0, 1]]
+    rules = {"required": [0, 0, 1, 0], "add_penalty": 100, "evict_penalty": 100}
+    stage = Stage.of(line(2), weights, [2, 1], held=[[1, 1, 0, 0], held], **rules)
+    assert refined(stage).placement.toarray().tolist() == [[1, 1, 0, 0], [0, 0, 1, 0]]
+
+
+@pytest.mark.parametrize("price", [np.nan, np.inf])
+def test_a_warm_start_that_is_no_price_is_refused(price):
+    with pytest.raises(ValueError, match="space_prices"):
+        refined(Stage.of(line(1), [[1]], 1), space_prices=np.array([price]))

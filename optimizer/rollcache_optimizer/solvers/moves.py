@@ -133,9 +133,10 @@ def list_moves(
             continue
         drop = rent(rules, market, content, holder, moves.held[holder], -1)
         drop -= moves.cover.losses[holder]
-        if serving > 1 or not rules.required[content]:
+        needed = serving == 1 and rules.required[content]
+        if not needed:
             count = _append(moves, count, drop, holder, -1)
-        saving, station = _best_successor(costs, rules, market, content, holder, moves)
+        saving, station = _best_successor(costs, rules, market, content, holder, needed, moves)
         count = _append(moves, count, drop + saving, holder, station)
 
     tally_clear(gains, touched)
@@ -152,10 +153,21 @@ def _append(moves: Moves, count: int, saving: float, leaving: int, entering: int
 
 @inline_kernel
 def _best_successor(
-    costs: Costs, rules: Rules, market: Market, content: int, holder: int, moves: Moves
+    costs: Costs,
+    rules: Rules,
+    market: Market,
+    content: int,
+    holder: int,
+    needed: bool,
+    moves: Moves,
 ) -> tuple[float, int]:
-    """The add that saves most once the holder has dropped its copy, among those that take over."""
+    """The add that saves most once the holder has dropped its copy, among those that take over.
+
+    A copy that is `needed` for a pin may go to any station, even one where it serves nobody.
+    """
     cover, extras, touched = moves.cover, moves.extras, 0
+    for station in range(len(rules.frozen) if needed else 0):
+        touched = tally_add(extras, touched, station, 0.0)
     entry = moves.first_served[holder]
     while entry >= 0:
         client, weight = costs.clients[entry], costs.weights[entry]

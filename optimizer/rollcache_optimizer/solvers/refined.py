@@ -38,6 +38,8 @@ def refined(
     `space_prices` from the last period's solution are a warm start. Neither `certify`, which adds
     the bound, nor `threads` changes the placement.
     """
+    if space_prices is not None and not np.isfinite(space_prices).all():
+        raise ValueError("space_prices must be finite")
     began = time.perf_counter()
     deadline = began + time_limit
     start = repair(stage)

@@ -14,7 +14,7 @@ from rollcache_optimizer.arrays import (
     loads_of,
     placement_of,
 )
-from rollcache_optimizer.packing import pack
+from rollcache_optimizer.solvers.anchors import anchors
 from rollcache_optimizer.solvers.rules import Rules, rules_of
 from rollcache_optimizer.solvers.victims import Victims, evict_excess, placement_after, victims_of
 from rollcache_optimizer.stage import Stage
@@ -57,7 +57,7 @@ def repair(stage: Stage) -> Start:
     pinned = locked = _fitting_pins(stage)
     required = np.zeros(stage.shape[1], bool)
     if stage.required.any():
-        locked = pinned + _anchors(stage, pinned, placement)
+        locked = pinned + anchors(stage, pinned, placement)
         stations, contents = copies_of(locked)
         required[contents[~stage.down[stations]]] = True
         required &= stage.required
@@ -97,29 +97,3 @@ def _fitting_pins(stage: Stage) -> Placement:
             fits[pin] = True
             space[station] -= stage.sizes[content]
     return _allowed(stage, stage.pinned, fits)
-
-
-def _anchors(stage: Stage, pinned: Placement, held: Placement) -> Placement:
-    """One copy of each required content that no pin at a serving station covers."""
-    stations, contents = copies_of(pinned)
-    covered = contents[~stage.down[stations]]
-    wanted = np.setdiff1d(np.flatnonzero(stage.required & ~stage.banned), covered)
-    wanted = wanted[np.argsort(-stage.sizes[wanted], kind="stable")]
-    unpinned = stage.capacities - loads_of(pinned, stage.sizes)
-    space = unpinned.copy()
-    fetchable = stage.fetch_limits - loads_of(pinned, stage.sizes, ~among(pinned, held))
-    homes = np.full(len(wanted), -1)
-    for position, content in enumerate(wanted):
-        size, holding = stage.sizes[content], np.zeros(len(space), bool)
-        holding[held.indices[held.indptr[content] : held.indptr[content + 1]]] = True
-        possible = (size <= space) & ~stage.down & (holding | ~stage.frozen)
-        # Best is where it is already, then where the fetch limit allows it, then most space.
-        station = np.lexsort((-space, size > fetchable, ~holding, ~possible))[0]
-        if possible[station]:
-            homes[position] = station
-            space[station] -= size
-            fetchable[station] -= 0 if holding[station] else size
-    if (homes < 0).any():
-        open_space = np.where(stage.frozen, 0, unpinned)
-        homes = np.array(pack(stage.sizes[wanted].tolist(), open_space.tolist()) or homes)
-    return placement_of(homes[homes >= 0], wanted[homes >= 0], stage.shape)
