@@ -1,10 +1,14 @@
 """An origin whose answers a test sets one by one, and which remembers what it was asked."""
 
+import ssl
+import subprocess
 import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from tests.programs import need
 
 MODIFIED = "Sun, 01 Mar 2020 08:00:00 GMT"
 
@@ -90,3 +94,14 @@ def serving_origin(tls=None):
         threading.Thread(target=origin.serve_forever, args=[0.01], daemon=True).start()
         yield origin
         origin.shutdown()
+
+
+def self_signed(path):
+    """A certificate's file, and a server's settings with it, for `localhost`."""
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
+    subject = "-subj /CN=localhost -addext subjectAltName=DNS:localhost"
+    files = ["-keyout", path.with_suffix(".key"), "-out", path]
+    subprocess.run([need("openssl"), *request.split(), *subject.split(), *files], check=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(path, path.with_suffix(".key"))
+    return path, tls

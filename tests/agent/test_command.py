@@ -149,3 +149,11 @@ def test_the_manuals_agent_of_ones_own_carries_out_a_plan(bed):
     )
     assert names["end_period"](bed.client, cache, START, {"/a": 5}, 0) == 1
     assert held == set(bed.client.plan(bed.name).placement["north"]) >= {"/a"}
+
+
+@pytest.mark.parametrize(("host", "warned"), [("127.0.0.1", True), ("localhost", False)])
+def test_an_https_origin_by_address_gets_a_warning(bed, invoke, caplog, host, warned):
+    (north,) = bed.network("north")
+    origin = f"https://{host}:{bed.origin.server_port}"
+    invoke(*arguments(bed, north, origin=origin, nginx_dir=north.folder), "--dry-run")
+    assert ("give --origin by name" in caplog.text) == warned

@@ -3,8 +3,6 @@
 import os
 import shutil
 import socket
-import ssl
-import subprocess
 
 import pytest
 
@@ -12,8 +10,7 @@ from rollcache.agent import nginx_config
 from rollcache.agent.settings import origin_at
 from rollcache.problems import InputError
 from tests.agent.bed import get, logged, served
-from tests.agent.origin import MODIFIED, File, body_of, serving_origin
-from tests.programs import need
+from tests.agent.origin import MODIFIED, File, body_of, self_signed, serving_origin
 
 REACTIVE = {"capacity": 2_000_000, "reactive": {"share": 0.5}}
 HASHED = {"capacity": 2_000_000, "reactive": {"share": 0.5, "mode": "hashed"}}
@@ -275,17 +272,7 @@ def test_workers_read_the_store_whatever_the_agents_umask(bed, origin):
 
 
 def test_an_https_origin_is_verified_by_the_agent_and_by_nginx(bed, monkeypatch):
-    def certificate(name):
-        path = bed.folder / f"{name}.pem"
-        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
-        subject = "-subj /CN=localhost -addext subjectAltName=DNS:localhost"
-        files = ["-keyout", path.with_suffix(".key"), "-out", path]
-        subprocess.run([need("openssl"), *request.split(), *subject.split(), *files], check=True)
-        return path
-
-    own, other = certificate("own"), certificate("other")
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(own, own.with_suffix(".key"))
+    (own, tls), (other, _) = (self_signed(bed.folder / name) for name in ("own", "other"))
     secure = bed.enter_context(serving_origin(tls))
     secure.add("/base/a", "/base/b")
     (north,) = bed.network("north")

@@ -101,3 +101,11 @@ def test_a_planning_error_shows_until_a_later_period_is_planned(new_network):
     assert "use the solver refined" in status(network)["planning_error"]
     network.put(policy=policy()).play(1, s0={})
     assert status(network)["planning_error"] is None
+
+
+def test_a_plan_that_costs_next_to_nothing_has_no_gap(network):
+    network.put(stations=stations(north=2, south=2), refresh={}, policy={})
+    for period in range(3):
+        network.play(period, north={"/a.mp4": 41, "/b.mp4": 7}, south={"/a.mp4": 3, "/c.mp4": 25})
+    assert network.plan()["objective"] == pytest.approx(0, abs=1e-9)
+    assert status(network)["gap"] == 0

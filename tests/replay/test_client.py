@@ -8,6 +8,7 @@ from rollcache.client import Client
 from rollcache.documents.network import Network, Station
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ControllerError, InputError
+from tests.agent.origin import self_signed, serving_origin
 
 START = datetime(2020, 3, 1, 9, tzinfo=UTC)
 
@@ -46,3 +47,19 @@ def test_a_token_that_no_header_can_carry_is_refused_without_showing_it(controll
     with pytest.raises(InputError, match="token") as refusal:
         Client(controller_url, "secret\n")
     assert "secret" not in str(refusal.value)
+
+
+def test_on_loopback_it_trusts_the_given_certificates_and_uses_no_proxy(tmp_path, monkeypatch):
+    (own, tls), (other, _) = (self_signed(tmp_path / name) for name in ("own", "other"))
+    with serving_origin(tls) as server, serving_origin() as proxy:
+        monkeypatch.setenv("https_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", "")
+        server.add("/readyz")
+        url = f"https://localhost:{server.server_port}"
+        for trusted in (own, other):
+            monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
+            with Client(url) as client:
+                assert client.ready() == (trusted == own)
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "missing"))
+        with pytest.raises(InputError, match="SSL_CERT_FILE"):
+            Client(url)

@@ -41,6 +41,10 @@ class Server:
         return cls(scheme, match["host"], port, match["prefix"]) if 0 < port < 2**16 else None
 
     @property
+    def is_address(self) -> bool:
+        return self.host.startswith("[") or self.host.replace(".", "").isdigit()
+
+    @property
     def authority(self) -> str:
         return self.host if self.port == _DEFAULT_PORTS[self.scheme] else f"{self.host}:{self.port}"
 

@@ -79,6 +79,11 @@ def agent(
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("rollcache").setLevel(logging.INFO)
+    if nginx_dir and settings.origin.scheme == "https" and settings.origin.is_address:
+        logging.getLogger(__name__).warning(
+            "nginx matches only a certificate's names, not its IP addresses. "
+            "If clients get 502, give --origin by name."
+        )
     stop = threading.Event()
     if not dry_run:
         _stop_on_signals(stop)

@@ -20,6 +20,7 @@ from rollcache_db.progress import StationRow
 from rollcache_optimizer.forecasters.accuracy import Accuracy
 
 _NAMED_STATIONS = 3
+_ROUNDING = 1e-9
 _SCORES = 24
 _TROUBLES: dict[StationState, str] = {"down": "down", "silent": "silent", "behind": "behind plan"}
 
@@ -77,6 +78,7 @@ def status_of(view: View) -> Status:
     ]
     states = Counter(station.state for station in stations)
     error = progress.planning_error(view.connection, view.id)
+    scores = newest_scores(view, None, _SCORES)
     warnings = [
         error and f"Planning failed: {error}",
         _overdue(view, max(periods, default=None)),
@@ -90,10 +92,10 @@ def status_of(view: View) -> Status:
         states={state: states[state] for state in get_args(StationState)},
         reported_period_start=max(starts.values(), default=None),
         plan=plan and summary_of(view, plan),
-        gap=_gap(plan),
+        gap=_gap(plan, max(network.origin_cost, scores[0].no_cache_cost if scores else 0)),
         forecast_error=error_of(digest.accuracy),
         planning_error=error,
-        scores=newest_scores(view, None, _SCORES),
+        scores=scores,
         stations=stations,
     )
 
@@ -112,10 +114,12 @@ def _state(row: StationRow, version_due: int) -> StationState:
     return "new" if row.reported_period is None else "reported"
 
 
-def _gap(plan: PlanRow | None) -> float | None:
+def _gap(plan: PlanRow | None, usual_cost: float) -> float | None:
+    """Where the stations hold everything, the objective is only what rounding left of 0."""
     if plan is None or plan.lower_bound is None:
         return None
-    return max(1 - plan.lower_bound / plan.objective, 0) if plan.objective else 0
+    excess = plan.objective - plan.lower_bound
+    return excess / plan.objective if excess > _ROUNDING * usual_cost else 0
 
 
 def _overdue(view: View, reported: int | None) -> str | None:
