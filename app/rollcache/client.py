@@ -43,11 +43,11 @@ class Client:
             raise InputError("the token must be printable ASCII, with no space at either end")
         self._name = f"the controller at {base.copy_with(userinfo=b'')}"
         self._timeout = timeout
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        local, secure = base.host in _LOOPBACK, base.scheme == "https"
         try:
             # A proxy cannot reach our loopback, and a transport of our own uses none.
-            local, secure = base.host in _LOOPBACK, base.scheme == "https"
             direct = httpx2.HTTPTransport(trust_env=secure) if local else None
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
             self._http = httpx2.Client(base_url=base, headers=headers, transport=direct)
         except OSError as error:
             raise InputError(f"cannot read the certificates in SSL_CERT_FILE: {error}") from error

@@ -48,10 +48,10 @@ def counts(
             for path in {path.resolve(): path for path in logs}.values():
                 tally.add(name_of(path), read_lines(path))
             _check_used(tally)
-            _write(tally, station)
+            respelled = _write(tally, station)
         except sqlite3.OperationalError as error:
             raise InputError(f"cannot sort the requests: {error}. Set TMPDIR.") from error
-    print(*_summary(tally, zone_given=timezone is not None), sep="\n", file=sys.stderr)
+    print(*_summary(tally, respelled, zone_given=timezone is not None), sep="\n", file=sys.stderr)
 
 
 def _check_station(station: str) -> None:
@@ -74,7 +74,8 @@ def _check_used(tally: Tally) -> None:
         raise InputError(f"no usable line ({reasons}). The first is {tally.first_line}")
 
 
-def _write(tally: Tally, station: str) -> None:
+def _write(tally: Tally, station: str) -> int:
+    """Returns the number of rows whose id was respelled."""
     from rollcache.documents.fields import spelled
     from rollcache.files.escapes import defused
 
@@ -88,15 +89,10 @@ def _write(tally: Tally, station: str) -> None:
         respelled += written != content
         writer.writerow((spelled(time), station, written, f"{count:.9g}", tally.sizes.of(content)))
     sys.stdout.flush()
-    if respelled:
-        print(
-            f"Note: in {respelled:,} of the rows the id is percent-encoded where a spreadsheet "
-            "would run it as a formula, so it differs from the one that an agent reports.",
-            file=sys.stderr,
-        )
+    return respelled
 
 
-def _summary(tally: Tally, *, zone_given: bool) -> list[str]:
+def _summary(tally: Tally, respelled: int, *, zone_given: bool) -> list[str]:
     from rollcache.documents.fields import quoted
 
     total = tally.used + sum(one.lines for one in tally.skipped.values())
@@ -107,6 +103,11 @@ def _summary(tally: Tally, *, zone_given: bool) -> list[str]:
         lines.append(
             f"Note: {guesses:,} of the contents came only in ranges, so the longest range stands "
             "for the size. Log Content-Range to get it right."
+        )
+    if respelled:
+        lines.append(
+            f"Note: in {respelled:,} of the rows the id is percent-encoded where a spreadsheet "
+            "would run it as a formula, so it differs from the one that an agent reports."
         )
     if len(tally.hosts) > 1:
         hosts = ", ".join(map(quoted, sorted(tally.hosts)))

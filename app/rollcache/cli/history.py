@@ -15,7 +15,6 @@ _Network = Annotated[str, Option(metavar="ID", help="The network.")]
 
 def export(controller: _Controller, network: _Network) -> None:
     """Write a network's stored reports to standard output, as a trace."""
-
     with client_of(controller) as client:
         sys.stdout.buffer.writelines(client.trace(network))
     sys.stdout.flush()
