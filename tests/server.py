@@ -16,7 +16,8 @@ from tests.forking import Fork
 
 ROOT = Path(__file__).parent.parent
 ROLLCACHE = (sys.executable, "-m", "rollcache")
-PATIENCE = 300  # seconds; a first start compiles the kernels
+PATIENCE = 20  # seconds
+START_SECONDS = 120  # A first start compiles the kernels.
 _PROGRAM = partial(subprocess.Popen, stdout=subprocess.PIPE, text=True)
 
 
@@ -33,11 +34,11 @@ def environment(**variables):
     return {**kept, "no_proxy": "127.0.0.1", "ROLLCACHE_TAKEOVER_SECONDS": "3", **variables}
 
 
-def eventually(condition):
+def eventually(condition, seconds=PATIENCE):
     """Wait for the condition to give something true, and return that."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + seconds
     while not (outcome := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
+        assert time.monotonic() < deadline, f"the condition was not true within {seconds} s"
         time.sleep(0.02)
     return outcome
 
@@ -63,12 +64,12 @@ def working(*flags, **options):
 def running(command, cwd=None, log=None, start=_PROGRAM, **variables):
     with start(command, stderr=log, cwd=cwd, env=environment(**variables)) as process:
         try:
-            assert select.select([process.stdout], [], [], PATIENCE)[0], "the server is stuck"
+            assert select.select([process.stdout], [], [], START_SECONDS)[0], "the server is stuck"
             line = process.stdout.readline()
             assert line.startswith("Listening on http://"), f"the server printed {line!r}"
             url = f"http://127.0.0.1:{int(line.rpartition(':')[2])}"
             with httpx2.Client(base_url=url, timeout=90, trust_env=False) as http:
-                eventually(lambda: http.get("/readyz").status_code == 200)
+                eventually(lambda: http.get("/readyz").status_code == 200, START_SECONDS)
                 yield Server(process, url, http)
         finally:
             process.kill()
