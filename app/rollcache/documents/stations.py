@@ -23,6 +23,7 @@ _MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
 _IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Bytes = Annotated[int, Field(ge=0, le=10**18)]
+Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
 
 
 class Traffic(Document):
@@ -76,6 +77,10 @@ class Report(Document):
     With `"add": "fetch"`, the next plan can add these for nothing."""
     served: Served | None = None
     fetched: Fetched | None = None
+    abilities: Abilities | None = Field(default=None, exclude_if=lambda names: names is None)
+    """What the station can do beyond holding copies and following routes. With `front`, its
+    reactive cache can keep what peers send. Unknown names are ignored. A station whose report has
+    no such list is taken to have `front`."""
 
 
 class Ack(Document):
