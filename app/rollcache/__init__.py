@@ -7,6 +7,9 @@ when it is first used, so a station's code starts without numba, NumPy or SQLAlc
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Not from the metadata, as two distributions of different names hold this package.
+__version__ = "0.3.0"
+
 __all__ = [
     "SCENARIOS",
     "SCHEMES",

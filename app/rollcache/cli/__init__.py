@@ -1,11 +1,11 @@
 """The `rollcache` command. Each module holds one subcommand, and imports heavy packages late."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from rollcache import __version__
 from rollcache.cli.agent import agent
 from rollcache.cli.assess import assess
 from rollcache.cli.counts import counts
@@ -46,7 +46,7 @@ app.command("testbed")(run_testbed)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(version("rollcache"))
+        print(__version__)
         raise typer.Exit
 
 
