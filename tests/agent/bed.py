@@ -150,7 +150,7 @@ class Bed(ExitStack):
     def serve(self, *sites, http=""):
         """`http` is the operator's own part of the http block."""
         need("nginx")
-        if self.lua and not processes.LUA_MODULES[-1].exists():
+        if self.lua and not processes.lua_modules():
             cannot_run("libnginx-mod-http-lua is not installed")
         for site in sites:
             own = site.http
@@ -197,7 +197,7 @@ def children(pid):
 
 def one_accepts(workers):
     """False during a reload, when the old worker and the new one both take connections."""
-    return [*map(title, workers)].count("nginx: worker process") == 1
+    return sum(title(pid).endswith("nginx: worker process") for pid in workers) == 1
 
 
 def title(pid):

@@ -1,5 +1,6 @@
 """One controller for all of the agent's tests, and an origin and a network for each."""
 
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,6 +9,7 @@ import pytest
 from rollcache.slots import slot_of
 from tests.agent.bed import MAX_CONTENTS, Bed
 from tests.agent.origin import serving_origin
+from tests.nginx_builds import SUITES, folder_of
 from tests.server import serving
 
 
@@ -46,6 +48,12 @@ def bed(controller_url, origin):
 def either_nginx(request, bed):
     """Runs a test with the Lua module, and without."""
     bed.lua = request.param == "lua"
+
+
+@pytest.fixture(params=SUITES)
+def every_nginx(request, monkeypatch):
+    """Runs a test on each version of nginx that Debian has."""
+    monkeypatch.setenv("PATH", str(folder_of(request.param)), prepend=os.pathsep)
 
 
 @pytest.fixture(params=["planned", "peer", "reactive", "home"])

@@ -67,7 +67,7 @@ def test_a_station_goes_on_without_the_lua_module_and_keeps_its_purges(bed, orig
     bed.placed(north, plan)
     bed.once(north)
 
-    for module in processes.LUA_MODULES:
+    for module in processes.lua_modules():
         edit(north, f"load_module {module};", "")
     bed.once(north)
     assert b"lua_shared_dict" not in bed.configuration(north)["http.conf"]

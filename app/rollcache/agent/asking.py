@@ -7,11 +7,11 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from importlib.metadata import version
 from urllib.parse import quote, urljoin, urlsplit
 
 import httpx2
 
+from rollcache import __version__
 from rollcache.agent import caching
 from rollcache.agent.settings import Server, Settings
 from rollcache.logs.request import AGENT
@@ -45,7 +45,7 @@ class Asker:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._agent = AGENT + version("rollcache")
+        self._agent = AGENT + __version__
         ca_file = settings.ca_file
         self._tls = (
             ssl.create_default_context(cafile=ca_file) if ca_file else httpx2.create_ssl_context()

@@ -36,13 +36,16 @@ _STALE_RETRY_SECONDS = 60
 Headers = Mapping[str, str]  # with names in lower case
 
 
+def forbids_sharing(headers: Headers) -> str | None:
+    """The directive that forbids serving the answer to another client unchecked, if any."""
+    directives = _directives(headers)
+    return next((name for name in ("private", "no-store", "no-cache") if name in directives), None)
+
+
 def why_uncacheable(headers: Headers, now: float, *, in_nginx: bool) -> str | None:
     """Why no copy may be made of the answer, if so. A plain file serves fewer kinds."""
-    directives = _directives(headers)
-    # A fresh copy is served without asking anyone, which no-cache forbids.
-    for directive in ("private", "no-store", "no-cache"):
-        if directive in directives:
-            return f"the answer is marked {directive}"
+    if directive := forbids_sharing(headers):
+        return f"the answer is marked {directive}"
     if "set-cookie" in headers:
         return "the answer sets a cookie"
     if _names(headers.get("vary", "")).difference(SHARED_VARY if in_nginx else SHARED_VARY[:1]):

@@ -183,5 +183,10 @@ class Settings:
         return self.store / "places"
 
     @property
+    def upgrade_mark(self) -> Path:
+        """An empty file that says that no entry of an earlier version is private."""
+        return self.store / "entries-checked"
+
+    @property
     def events_log(self) -> Path:
         return self.store / "events.log"

@@ -1,6 +1,7 @@
 """Run an nginx or an agent in a folder of its own, for as long as a block lasts."""
 
 import os
+import re
 import secrets
 import shlex
 import shutil
@@ -21,9 +22,6 @@ from rollcache.processes import ROLLCACHE, last_line, running
 
 HOST = "127.0.0.1"
 _PATIENCE_SECONDS = 60
-LUA_MODULES = [
-    Path(f"/usr/lib/nginx/modules/{name}_module.so") for name in ("ndk_http", "ngx_http_lua")
-]
 _MAIN = """\
 {modules}
 include rollcache/main*.conf;
@@ -84,11 +82,20 @@ def nginx_command(folder: Path) -> list[str]:
     return [program, "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"]
 
 
+def lua_modules() -> list[Path]:
+    """The files that give the nginx on the PATH its Lua. Another build's would not load."""
+    built = subprocess.run([*nginx_command(Path()), "-V"], capture_output=True, text=True).stderr
+    folders = re.findall(r"--modules-path=(\S+)", built)
+    names = ("ndk_http_module.so", "ngx_http_lua_module.so")
+    paths = [Path(folder, name) for folder in folders for name in names]
+    return paths if all(path.exists() for path in paths) else []
+
+
 @contextmanager
 def nginx(folder: Path, http: str, *, lua: bool = False) -> Iterator[subprocess.Popen[bytes]]:
     """Run an nginx with `http` inside its http block. It listens by the time this yields."""
     folder.mkdir(parents=True, exist_ok=True)
-    modules = "".join(f"load_module {path};" for path in LUA_MODULES if lua and path.exists())
+    modules = "".join(f"load_module {path};" for path in (lua_modules() if lua else ()))
     (folder / "nginx.conf").write_text(_MAIN.format(http=http, modules=modules))
     pid, log = folder / "nginx.pid", folder / "error.log"
     pid.unlink(missing_ok=True)

@@ -22,7 +22,7 @@ from rollcache.agent.nginx.handover import Handover
 from rollcache.agent.nginx.places import Places, PlacesFile, place_of, tag_of
 from rollcache.agent.nginx.process import Nginx, NginxError
 from rollcache.agent.nginx.room import Room
-from rollcache.agent.nginx.sweeping import sweep
+from rollcache.agent.nginx.sweeping import sweep, sweep_private
 from rollcache.agent.orders import Orders
 from rollcache.agent.set_aside import SetAside
 from rollcache.agent.settings import Settings
@@ -57,6 +57,7 @@ class Publisher:
         self._configured: Setup | None = None
         self._setup = self._nginx.setup
         self.take_settings()
+        self._drop_private_entries()
         if not self.instant:
             self._do_without_lua()
 
@@ -135,6 +136,8 @@ class Publisher:
                 self._orders.mark_published()
             self._changed.clear()
             was_in_force, self.in_force, self.error = self.in_force, self._nginx.sync(), None
+            if self.in_force and not was_in_force:
+                self._drop_private_entries()  # which the old configuration has stored since
             if self.instant and self._file.is_bloated:
                 self._file.rewrite(self._orders.epoch, self._all_places(), self._facts)
             mended = reloads and not self._nginx.is_inspected
@@ -235,6 +238,16 @@ class Publisher:
             "libnginx-mod-http-lua it needs no reloads, holds millions of places, and gives "
             "answers their Age"
         )
+
+    def _drop_private_entries(self) -> None:
+        """Mend a store of version 0.2. It is done for good once nginx has our configuration."""
+        settings = self._settings
+        if not settings.upgrade_mark.exists():
+            for zone in (settings.reactive_cache, settings.planned_cache, settings.cors_cache):
+                sweep_private(zone)
+            self._store.check()
+            if self.in_force:
+                settings.upgrade_mark.touch()
 
     def _was_wiped(self) -> bool:
         whole = self._file.belongs_to(self._orders.epoch) or not self.instant

@@ -1,21 +1,43 @@
-"""Delete the reactive cache's files of purged contents, by reading every file's key."""
+"""Delete entries of nginx's caches, by reading the head of every file."""
 
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
-from rollcache.agent import entries
+from rollcache.agent import caching, entries
 from rollcache.spelling import Purged
 
 
 def sweep(zone: Path, purged: Purged, before: float, cancelled: threading.Event) -> None:
-    """Files that were written after `before` stay."""
+    """Delete the purged contents' entries. Those that were written after `before` stay."""
+
+    def is_purged(file: BinaryIO) -> bool:
+        words = entries.key_in(file).split(" ")  # the epoch, the tag, the content
+        return len(words) > 2 and words[2] in purged and os.fstat(file.fileno()).st_mtime <= before
+
+    _delete_where(zone, is_purged, cancelled)
+
+
+def sweep_private(zone: Path) -> None:
+    """Delete the answers for one client that version 0.2 let nginx 1.23 and later store."""
+
+    def is_private(file: BinaryIO) -> bool:
+        entry = entries.read_head(file)
+        return bool(entry and caching.forbids_sharing(entry.headers))
+
+    _delete_where(zone, is_private, threading.Event())
+
+
+def _delete_where(
+    zone: Path, condition: Callable[[BinaryIO], bool], cancelled: threading.Event
+) -> None:
     for folder, _, names in os.walk(zone):
         for name in names:
             if cancelled.is_set():
                 return
             with suppress(FileNotFoundError), open(f"{folder}/{name}", "rb") as file:  # noqa: PTH123
-                words = entries.key_in(file).split(" ")  # the epoch, the tag, the content
-                if words[2:] and words[2] in purged and os.fstat(file.fileno()).st_mtime <= before:
+                if condition(file):
                     Path(file.name).unlink()

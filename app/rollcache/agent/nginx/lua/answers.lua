@@ -64,6 +64,10 @@ local function guessed_lifetime(key)
     return math.min(lifetime, settings.period)
 end
 
+local function is_for_one_client(control)
+    return control:find("private") or control:find("no%-store") or control:find("no%-cache")
+end
+
 -- Tells the cache when the answer expires, as nginx takes no notice of Age. Returns both times.
 local function set_expiry(step, key, control)
     local now, age = ngx.time(), seconds(text("Age"):match("^%d+")) or 0
@@ -75,7 +79,9 @@ local function set_expiry(step, key, control)
     if step == "cors" then
         left = math.max(left or 0, CORS_SECONDS)
     end
-    if left and left ~= lifetime and lifetime ~= 0 then
+    if is_for_one_client(control) then
+        header.x_accel_expires = 0  -- any other value outranks Cache-Control from nginx 1.23 on
+    elseif left and left ~= lifetime and lifetime ~= 0 then
         header.x_accel_expires = left > 0 and left or "@" .. math.max(now + left - 1, 1)
     end
     local grace = seconds(control:match("stale%-if%-error=(%d+)"))
@@ -164,8 +170,8 @@ local function check_slices(status, joining, key)
 end
 
 local function is_stored(control)
-    return not (control:find("private") or control:find("no%-store") or control:find("no%-cache")
-        or header.set_cookie or stated_lifetime(control) == 0 or var.rc_varies == "1")
+    return not (is_for_one_client(control) or header.set_cookie or stated_lifetime(control) == 0
+        or var.rc_varies == "1")
 end
 
 -- A header filter.
