@@ -11,10 +11,10 @@ from pathlib import Path
 
 import httpx2
 
-from rollcache.agent import entries
+from rollcache.agent.caches.nginx import entries
 from rollcache.agent.running import run, run_once
 from rollcache.agent.settings import Settings, origin_at
-from rollcache.agent.store import Store
+from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.network import Network
 from rollcache.documents.stations import Report

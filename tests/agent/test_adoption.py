@@ -5,8 +5,8 @@ from itertools import islice
 
 import pytest
 
-from rollcache.agent.nginx import publisher
-from rollcache.agent.nginx.publisher import Publisher
+from rollcache.agent.caches.nginx import publisher
+from rollcache.agent.caches.nginx.publisher import Publisher
 from rollcache.documents.stations import Report
 from rollcache.slots import slot_of
 from tests.agent.bed import HOUR, START, answer, get, served

@@ -6,8 +6,8 @@ from hashlib import sha256
 
 import pytest
 
-from rollcache.agent.nginx.config import SIGNATURE
-from rollcache.agent.nginx.handover import Handover
+from rollcache.agent.caches.nginx.config import SIGNATURE
+from rollcache.agent.caches.nginx.handover import Handover
 from rollcache.testbed import processes
 from tests.agent.bed import get, one_accepts, served
 from tests.agent.origin import MODIFIED, body_of

@@ -6,7 +6,7 @@ from email.utils import formatdate
 
 import pytest
 
-from rollcache.agent.store import Store
+from rollcache.agent.store.store import Store
 from tests.agent.bed import answer, get
 from tests.agent.origin import File, body_of
 from tests.server import eventually

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from rollcache.agent import checking, entries
-from rollcache.agent.store import Store
+from rollcache.agent.caches.nginx import entries
+from rollcache.agent.filling import checking
+from rollcache.agent.store.store import Store
 from rollcache.testbed import processes
 from tests.agent.bed import answer, get, served, warnings
 from tests.agent.origin import File, body_of

@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from rollcache.agent import reconciler
-from rollcache.agent.nginx import places
+from rollcache.agent.caches.nginx import places
+from rollcache.agent.filling import reconciler
 from rollcache.agent.running import run_once
 from rollcache.documents.stations import Report
 from rollcache.logs.request import AGENT

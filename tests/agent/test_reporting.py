@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rollcache.agent.journal import Journal
-from rollcache.agent.log_tail import Checkpoint, new_lines
-from rollcache.agent.reporter import Reporter
-from rollcache.agent.store import Store
+from rollcache.agent.reporting.journal import Journal
+from rollcache.agent.reporting.log_tail import Checkpoint, new_lines
+from rollcache.agent.reporting.reporter import Reporter
+from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ControllerError
@@ -181,7 +181,9 @@ def test_a_period_is_reported_only_a_little_after_its_end(north, reporter, monke
     append(north.access_log, line("/a"))
     for seconds, due in [(-1, {}), (1, {}), (6, {START: {"/a": 1}})]:
         now = (START + HOUR).timestamp() + seconds
-        monkeypatch.setattr("rollcache.agent.reporter.time", SimpleNamespace(time=lambda t=now: t))
+        monkeypatch.setattr(
+            "rollcache.agent.reporting.reporter.time", SimpleNamespace(time=lambda t=now: t)
+        )
         assert counted(reporter) == due
 
 
@@ -196,7 +198,7 @@ def test_a_late_line_adds_to_its_periods_report(bed, north):
 
 
 def test_a_line_for_a_period_long_forgotten_replaces_no_report(bed, north, reporter, monkeypatch):
-    monkeypatch.setattr("rollcache.agent.journal._SENT_PERIODS_KEPT", 2)
+    monkeypatch.setattr("rollcache.agent.reporting.journal._SENT_PERIODS_KEPT", 2)
     for lines in ([line("/a", at(hour)) for hour in range(3)], [line("/late", at(0))]):
         append(north.access_log, *lines)
         reporter.read_log(3600)

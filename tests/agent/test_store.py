@@ -9,14 +9,15 @@ from contextlib import closing
 
 import pytest
 
-from rollcache.agent import fetching, news
 from rollcache.agent.caching import fresh_until
-from rollcache.agent.copies import new_name
-from rollcache.agent.news import ask
-from rollcache.agent.orders import Orders
-from rollcache.agent.reconciler import Reconciler
+from rollcache.agent.filling import fetching
+from rollcache.agent.filling.reconciler import Reconciler
+from rollcache.agent.orders import news
+from rollcache.agent.orders.news import ask
+from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import origin_at
-from rollcache.agent.store import Download, Store
+from rollcache.agent.store.copies import new_name
+from rollcache.agent.store.store import Download, Store
 from tests.agent.bed import HOUR, START, append, line
 from tests.agent.origin import File, body_of, serving_origin
 
@@ -159,7 +160,7 @@ def test_a_full_disk_fails_the_add_and_leaves_nothing(bed, origin, monkeypatch):
     origin.add("/a")
     (north,) = bed.network("north")
     bed.plan(north=["/a"])
-    monkeypatch.setattr("rollcache.agent.store.Download.write", full)
+    monkeypatch.setattr("rollcache.agent.store.store.Download.write", full)
     bed.once(north)
     assert files_in(north.store) == []
     assert "No space left" in bed.client.acks[0].failed["/a"]

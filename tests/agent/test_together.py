@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rollcache import Workload, compare, read_trace
-from rollcache.agent import backlog
+from rollcache.agent.filling import backlog
 from rollcache.documents.network import Network
 from tests.agent.bed import get
 from tests.agent.origin import body_of

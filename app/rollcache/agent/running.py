@@ -15,24 +15,24 @@ from functools import partial
 from typing import TypeVar
 
 from rollcache.agent.backoff import Backoff
-from rollcache.agent.checking import (
+from rollcache.agent.caches.nginx.process import Nginx, NginxError
+from rollcache.agent.disk import make_folder
+from rollcache.agent.filling.checking import (
     SHARE_FOR_SERVED,
     check_briefly,
     keep_checking,
     keep_checking_served,
 )
-from rollcache.agent.condition import Teller
-from rollcache.agent.disk import make_folder
-from rollcache.agent.fetching import Fetcher
-from rollcache.agent.journal import Journal
-from rollcache.agent.news import News, ask, catch_up
-from rollcache.agent.nginx.process import Nginx, NginxError
-from rollcache.agent.orders import Orders
-from rollcache.agent.probing import keep_probing
-from rollcache.agent.reconciler import Reconciler
-from rollcache.agent.reporter import Reporter
+from rollcache.agent.filling.fetching import Fetcher
+from rollcache.agent.filling.reconciler import Reconciler
+from rollcache.agent.orders.news import News, ask, catch_up
+from rollcache.agent.orders.orders import Orders
+from rollcache.agent.reporting.condition import Teller
+from rollcache.agent.reporting.journal import Journal
+from rollcache.agent.reporting.probing import keep_probing
+from rollcache.agent.reporting.reporter import Reporter
 from rollcache.agent.settings import Settings
-from rollcache.agent.store import Store
+from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.fields import MAX_WAIT_SECONDS, spelled
 from rollcache.documents.stations import Assignment

@@ -10,8 +10,8 @@ from typing import Self
 import httpx2
 
 from rollcache.agent import CHECK_RATE, GATEWAY_PORT
-from rollcache.agent.copies import PLANNED
 from rollcache.agent.ids import names_pattern
+from rollcache.agent.store.copies import PLANNED
 from rollcache.documents.fields import quoted
 from rollcache.logs.log_format import LogFormat
 from rollcache.problems import InputError

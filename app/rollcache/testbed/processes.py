@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+from rollcache.agent.caches.nginx.config import Setup, render
 from rollcache.agent.disk import make_folder, replace_file
-from rollcache.agent.nginx.config import Setup, render
 from rollcache.agent.settings import Settings, origin_at
 from rollcache.problems import InputError
 from rollcache.processes import ROLLCACHE, last_line, running

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rollcache.agent.database import Database
-from rollcache.agent.log_tail import Checkpoint
+from rollcache.agent.reporting.log_tail import Checkpoint
 from rollcache.documents.fields import MAX_BODY_BYTES, MAX_COUNT, MAX_COUNTS, time_at
 from rollcache.documents.stations import Fetched, Report, Served, Traffic
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from rollcache.agent import entries
-from rollcache.agent.orders import Orders
+from rollcache.agent.caches.nginx import entries
+from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import Settings
 from rollcache.spelling import canonical
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from rollcache.agent import caching, entries
+from rollcache.agent import caching
+from rollcache.agent.caches.nginx import entries
 from rollcache.spelling import Purged
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from rollcache.agent import caching, entries
+from rollcache.agent import caching
+from rollcache.agent.caches.nginx import entries
 
 PLANNED = "planned"  # nginx's zone for copies, in the store
 GZIP = "gzip"

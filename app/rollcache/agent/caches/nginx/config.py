@@ -16,14 +16,14 @@ from pathlib import Path
 
 import jinja2
 
-from rollcache.agent.adoption import HOMED
+from rollcache.agent.caches.nginx.addresses import Found
+from rollcache.agent.caches.nginx.adoption import HOMED
+from rollcache.agent.caches.nginx.entries import SLICE_BYTES
+from rollcache.agent.caches.nginx.places import COPY_KINDS, askable, peer_name
 from rollcache.agent.caching import CORS_HEADERS, SHARED_VARY
-from rollcache.agent.copies import RECORDS_PATH
-from rollcache.agent.entries import SLICE_BYTES
 from rollcache.agent.ids import STEP_UP, ignored_query_pattern, other_cookie_pattern
-from rollcache.agent.nginx.addresses import Found
-from rollcache.agent.nginx.places import COPY_KINDS, askable, peer_name
 from rollcache.agent.settings import Server, Settings
+from rollcache.agent.store.copies import RECORDS_PATH
 from rollcache.documents.stations import Assignment
 from rollcache.problems import InputError
 from rollcache.slots import slot_of

@@ -14,10 +14,10 @@ from functools import cache
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+from rollcache.agent.caches.nginx import config
+from rollcache.agent.caches.nginx.config import CARRIED_OVER, IN_MAIN, Setup
+from rollcache.agent.caches.nginx.places import Places
 from rollcache.agent.disk import FILE_MODE, make_folder, replace_file
-from rollcache.agent.nginx import config
-from rollcache.agent.nginx.config import CARRIED_OVER, IN_MAIN, Setup
-from rollcache.agent.nginx.places import Places
 from rollcache.agent.settings import Settings
 from rollcache.problems import InputError
 

@@ -8,9 +8,10 @@ import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 
-from rollcache.agent import caching, entries
-from rollcache.agent.copies import PLANNED, Copy
-from rollcache.agent.store import Store
+from rollcache.agent import caching
+from rollcache.agent.caches.nginx import entries
+from rollcache.agent.store.copies import PLANNED, Copy
+from rollcache.agent.store.store import Store
 from rollcache.documents.fields import quoted
 
 SHARE_FOR_SERVED = 0.25  # of the operator's rate

@@ -12,21 +12,22 @@ from dataclasses import replace
 from itertools import chain, takewhile
 from pathlib import Path
 
-from rollcache.agent import caching, entries
-from rollcache.agent.adoption import ReactiveCache
-from rollcache.agent.copies import PLANNED, Form
-from rollcache.agent.nginx.addresses import Addresses
-from rollcache.agent.nginx.config import Setup
-from rollcache.agent.nginx.events import Event, Events
-from rollcache.agent.nginx.handover import Handover
-from rollcache.agent.nginx.places import Places, PlacesFile, place_of, tag_of
-from rollcache.agent.nginx.process import Nginx, NginxError
-from rollcache.agent.nginx.room import Room
-from rollcache.agent.nginx.sweeping import sweep, sweep_private
-from rollcache.agent.orders import Orders
-from rollcache.agent.set_aside import SetAside
+from rollcache.agent import caching
+from rollcache.agent.caches.nginx import entries
+from rollcache.agent.caches.nginx.addresses import Addresses
+from rollcache.agent.caches.nginx.adoption import ReactiveCache
+from rollcache.agent.caches.nginx.config import Setup
+from rollcache.agent.caches.nginx.events import Event, Events
+from rollcache.agent.caches.nginx.handover import Handover
+from rollcache.agent.caches.nginx.places import Places, PlacesFile, place_of, tag_of
+from rollcache.agent.caches.nginx.process import Nginx, NginxError
+from rollcache.agent.caches.nginx.room import Room
+from rollcache.agent.caches.nginx.set_aside import SetAside
+from rollcache.agent.caches.nginx.sweeping import sweep, sweep_private
+from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import Settings
-from rollcache.agent.store import Store
+from rollcache.agent.store.copies import PLANNED, Form
+from rollcache.agent.store.store import Store
 from rollcache.spelling import Purged, canonical
 
 _CLOCK_SLACK_SECONDS = 0.05  # a file's time is coarser than the clock

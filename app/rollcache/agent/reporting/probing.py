@@ -7,8 +7,8 @@ from contextlib import closing
 import httpx2
 
 from rollcache.agent.asking import Asker
-from rollcache.agent.copies import RECORDS_PATH, new_name
 from rollcache.agent.settings import Server, Settings
+from rollcache.agent.store.copies import RECORDS_PATH, new_name
 from rollcache.documents.fields import quoted
 from rollcache.documents.stations import Assignment, Peer
 

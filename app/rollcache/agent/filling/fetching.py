@@ -15,11 +15,11 @@ from pydantic import ValidationError
 
 from rollcache.agent import caching
 from rollcache.agent.asking import Ask, Asker, ChangedError, FetchError, headers_of, whole_body
-from rollcache.agent.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
+from rollcache.agent.caches.nginx.set_aside import answer_from
 from rollcache.agent.ids import content_of, is_path
-from rollcache.agent.set_aside import answer_from
 from rollcache.agent.settings import Server, Settings
-from rollcache.agent.store import Download, NoRoomError, Store
+from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
+from rollcache.agent.store.store import Download, NoRoomError, Store
 from rollcache.documents.fields import quoted
 
 _SLOWEST_PEER = 64_000  # bytes a second, once its patience is used up

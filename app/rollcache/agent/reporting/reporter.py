@@ -10,12 +10,12 @@ from statistics import median
 
 from cachetools import FIFOCache
 
-from rollcache.agent.adoption import HOMED, ReactiveCache
+from rollcache.agent.caches.nginx.adoption import HOMED, ReactiveCache
 from rollcache.agent.ids import content_of
-from rollcache.agent.journal import Journal, Tally
-from rollcache.agent.log_tail import new_lines
+from rollcache.agent.reporting.journal import Journal, Tally
+from rollcache.agent.reporting.log_tail import new_lines
 from rollcache.agent.settings import Settings
-from rollcache.agent.store import Store
+from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.stations import Ack, Receipt, Report

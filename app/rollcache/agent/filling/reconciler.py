@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 from rollcache.agent import caching
 from rollcache.agent.asking import FetchError
-from rollcache.agent.backlog import Backlog
-from rollcache.agent.copies import Copy
-from rollcache.agent.fetching import Fetcher, Job, NotYetError
-from rollcache.agent.news import News
-from rollcache.agent.nginx.publisher import Publisher
-from rollcache.agent.orders import Orders
-from rollcache.agent.progress import Progress
+from rollcache.agent.caches.nginx.publisher import Publisher
+from rollcache.agent.filling.backlog import Backlog
+from rollcache.agent.filling.fetching import Fetcher, Job, NotYetError
+from rollcache.agent.filling.progress import Progress
+from rollcache.agent.orders.news import News
+from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import Server, Settings
-from rollcache.agent.store import Store
+from rollcache.agent.store.copies import Copy
+from rollcache.agent.store.store import Store
 from rollcache.documents.fields import MAX_SIZE, quoted
 from rollcache.documents.stations import Ack
 from rollcache.spelling import Purged

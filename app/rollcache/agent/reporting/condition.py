@@ -4,7 +4,7 @@ import logging
 import time
 
 from rollcache.agent.disk import free_room
-from rollcache.agent.reconciler import Reconciler
+from rollcache.agent.filling.reconciler import Reconciler
 from rollcache.agent.settings import Settings
 from rollcache.client import Client
 from rollcache.documents.conditions import MAX_DETAIL, Condition, Trouble

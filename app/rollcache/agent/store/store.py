@@ -14,9 +14,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from rollcache.agent import entries
-from rollcache.agent.copies import GZIP, PLANNED, Copy, Held, files_of
+from rollcache.agent.caches.nginx import entries
 from rollcache.agent.disk import FILE_MODE, make_folder, read_ahead, replace_file
+from rollcache.agent.store.copies import GZIP, PLANNED, Copy, Held, files_of
 
 # No other file is ever deleted.
 _OWN_FILE = re.compile(r"(?P<name>[0-9a-f]{2}/[0-9a-f]{30}-[0-9a-f]{8})(\.json|\.gzip)?(\.part)?")

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterable
 
-from rollcache.agent.fetching import Job
+from rollcache.agent.filling.fetching import Job
 from rollcache.documents.conditions import Fill
 
 

@@ -9,10 +9,10 @@ from select import select
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 from rollcache.agent.asking import FetchError
-from rollcache.agent.copies import GZIP, Copy, new_name
-from rollcache.agent.nginx.process import Nginx
+from rollcache.agent.caches.nginx.process import Nginx
 from rollcache.agent.settings import Settings
-from rollcache.agent.store import Store
+from rollcache.agent.store.copies import GZIP, Copy, new_name
+from rollcache.agent.store.store import Store
 from rollcache.problems import InputError
 
 _GLANCE_SECONDS = 0.1

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from rollcache.agent.database import Database
 from rollcache.agent.ids import content_of
-from rollcache.agent.news import News
+from rollcache.agent.orders.news import News
 from rollcache.agent.settings import Settings
 from rollcache.documents.fields import quoted
 from rollcache.documents.stations import Assignment

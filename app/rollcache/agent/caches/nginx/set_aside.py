@@ -13,8 +13,9 @@ from pathlib import Path
 
 import httpx2
 
-from rollcache.agent import caching, entries
+from rollcache.agent import caching
 from rollcache.agent.asking import FetchError
+from rollcache.agent.caches.nginx import entries
 from rollcache.agent.disk import make_folder
 
 

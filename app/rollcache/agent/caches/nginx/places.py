@@ -9,9 +9,9 @@ from mmap import mmap
 from pathlib import Path
 from typing import BinaryIO
 
+from rollcache.agent.caches.nginx.entries import digest
 from rollcache.agent.disk import FILE_MODE, make_folder
-from rollcache.agent.entries import digest
-from rollcache.agent.orders import Lead
+from rollcache.agent.orders.orders import Lead
 
 COPY_KINDS = ("c", "cz", "s", "sz")
 _SLACK_BYTES = 8 * 2**20

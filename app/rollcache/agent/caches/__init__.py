@@ -1,0 +1,1 @@
+"""The caches that a station can drive."""

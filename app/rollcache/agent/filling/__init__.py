@@ -1,0 +1,1 @@
+"""Carry the orders out: download, check and evict copies."""

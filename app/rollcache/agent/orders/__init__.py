@@ -1,0 +1,1 @@
+"""What the controller tells a station, and what that adds up to."""
