@@ -44,6 +44,8 @@ class StationStatus(Answer):
     confirmed_version: int | None
     """The newest plan that it has named in an ack, or in a report's `since`."""
     draining: bool = False
+    can_front: bool = True
+    """False if, as of the newest plan, its last report listed `abilities` without `front`."""
     version_in_force: int | None = None
     """By its condition. Null if it tells none."""
     fill: StationFill | None = None

@@ -21,6 +21,7 @@ class Decision:
     silent: tuple[str, ...]
     down: tuple[str, ...]
     draining: tuple[str, ...] = ()
+    frontless: tuple[str, ...] = ()  # the stations that cannot be a front
     unmet_pins: tuple[UnmetPin, ...]
     objective: float
     lower_bound: float | None

@@ -31,6 +31,21 @@ class Ledger:
     space_prices: Mapping[str, float] = field(default_factory=dict)  # the newest plan's, by station
     trials: Trials = field(default_factory=Trials)
     splits: SplitTrials = field(default_factory=SplitTrials)
+    # By station, the period of its newest report and whether by that it can be a front.
+    front_ability: Mapping[str, tuple[int, bool]] = field(default_factory=dict)
+
+    def with_abilities(self, period: int, reports: Mapping[str, Report]) -> Self:
+        """The ledger with the reports' abilities, unless newer ones were taken in."""
+        known = dict(self.front_ability)
+        for station, report in reports.items():
+            if station not in known or period >= known[station][0]:
+                known[station] = period, report.abilities is None or "front" in report.abilities
+        return replace(self, front_ability=known)
+
+    def frontless(self, network: Network) -> tuple[str, ...]:
+        """The stations that have said that they cannot be a front."""
+        unable = {station for station, (_, able) in self.front_ability.items() if not able}
+        return tuple(station for station in network.station_ids if station in unable)
 
     def with_inventories(self, period: int, reports: Mapping[str, Report]) -> Self:
         """The ledger with the reports' inventories, unless they or newer ones were taken in."""

@@ -14,7 +14,7 @@ from rollcache.planning import network_arrays
 from rollcache.planning.history import History
 from rollcache.planning.split import Split, split_in_force
 from rollcache_optimizer import Stage
-from rollcache_optimizer.arrays import Demand, Floats, Ints, Placement, loads_of
+from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement, loads_of
 from rollcache_optimizer.forecasters.spread import parts_of
 from rollcache_optimizer.horizons import Pool, copy_savings
 from rollcache_optimizer.reactive.splitting import Period, Way
@@ -41,6 +41,7 @@ class Seen:
     reports: Mapping[str, Report]
     held: Placement
     sizes: Ints
+    can_front: Bools  # by station
 
     def period(self, network: Network) -> Period:
         topology, counts = network_arrays.topology_of(network), self.after.believed_counts
@@ -48,7 +49,7 @@ class Seen:
         room = np.array([whole[station] for station in network.station_ids]) * ~self.after.apart
         units = units_of(self.sizes, per_byte=network.cost_unit == "byte")
         pool = Pool(copy_savings(topology, counts), room.sum(dtype=float), self.sizes, units, 0, 0)
-        return Period(topology, room, pool, counts)
+        return Period(topology, room, pool, counts, self.can_front)
 
     def expected(self) -> Floats:
         """Each content's requests, as they were forecast before the period."""
@@ -131,19 +132,23 @@ class SplitTrials:
             return capacity * self.steps // SHARE_STEPS
         return network.reactive.space(capacity)
 
-    def around(self, network: Network, stage: Stage, placement: Placement, counts: Demand) -> Self:
+    def around(
+        self, network: Network, stage: Stage, placement: Placement, counts: Demand, can_front: Bools
+    ) -> Self:
         """With the split for this placement. An automatic share also gets what that leaves free."""
         ids, before = network.station_ids, self.split or Split({}, "local")
         capacities = {station.id: station.capacity for station in network.stations}
         loads, flows = loads_of(placement, stage.sizes).tolist(), _flows(stage, placement, counts)
         spaces, fronts, smoothed, kept = {}, {}, {}, _decay(network)
-        for station, load, flow in zip(ids, loads, flows.tolist(), strict=True):
+        for station, load, flow, able in zip(ids, loads, flows.tolist(), can_front, strict=True):
             capacity = capacities[station]
             space = self._least_space(network, capacity)
             if network.reactive.share == "auto":
                 space = max(space, _lent(capacity, capacity - load, before.spaces.get(station, 0)))
             spaces[station] = min(space, capacity - load)
             smoothed[station] = flow = flow + kept * (self.flows.get(station, flow) - flow)
+            if not able:
+                continue
             if flow * (1 if before.fronts.get(station) == 1 else _SLACK) < spaces[station]:
                 fronts[station] = 1
             elif self.way.hashed and self.way.uses > 1:

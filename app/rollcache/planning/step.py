@@ -76,7 +76,9 @@ def step(
     """
     period, reports, pins = closed.period, closed.reports, closed.pins
     announced = StandingAnnouncements(closed.announcements, network, period)
-    ledger = state.ledger.with_inventories(period, reports)
+    ledger = state.ledger.with_inventories(period, reports).with_abilities(period, reports)
+    frontless = ledger.frontless(network)
+    can_front = ~np.isin(network.station_ids, frontless)
     counts = counts_of(network, reports)
     keep = chain(announced.contents(), (pin.content for pin in pins), *ledger.held.values())
     history = state.history.observe(network, period, counts, keep)
@@ -118,7 +120,8 @@ def step(
     weights = confine(network, history, policy(outlook), sizes)
     stage, splits = _stage(state, network, closed, weights, sizes, free=free), SplitTrials()
     if network.reactive.is_auto:
-        splits = ledger.splits.advance(network, Seen(earlier, history, reports, stage.held, sizes))
+        seen = Seen(earlier, history, reports, stage.held, sizes, can_front)
+        splits = ledger.splits.advance(network, seen)
         stage = replace(stage, capacities=splits.planned_capacities(network, stage))
     stage = scheme.with_reactive_allowance(network, stage)
     by_fetch = penalty_of(network, free=free).add == "fetch"
@@ -134,7 +137,8 @@ def step(
     if solver is None and chosen.solver != "single_copy":  # These may drop copies on purpose.
         solution = with_spare_copies(stage, solution, np.isin(history.stations, ledger.inventoried))
     if network.reactive.is_auto:
-        splits = splits.around(network, stage, solution.placement, history.believed_counts)
+        believed = history.believed_counts
+        splits = splits.around(network, stage, solution.placement, believed, can_front)
 
     placement = _by_value(history, stage, solution.placement)
     silent, placed = closed.silent(history.stations), np.diff(solution.placement.indptr) > 0
@@ -148,6 +152,7 @@ def step(
         silent=silent,
         down=tuple(station for station in silent if station in closed.down),
         draining=network.draining_ids,
+        frontless=frontless,
         unmet_pins=unmet_pins(
             pins, closed.bans, network.draining_ids, history, stage, solution.placement
         ),

@@ -30,14 +30,17 @@ class Way(NamedTuple):
 
 
 class Period:
-    """One period's requests. `pool` has all of the `capacities`."""
+    """One period's requests. `pool` has all of the `capacities`. `can_front` is by station."""
 
-    def __init__(self, topology: Topology, capacities: Ints, pool: Pool, counts: Demand) -> None:
+    def __init__(
+        self, topology: Topology, capacities: Ints, pool: Pool, counts: Demand, can_front: Bools
+    ) -> None:
         self.topology, self._capacities, self._pool = topology, capacities, pool
         pairs, step = counts.tocoo(), -(-counts.nnz // _MOST_PAIRS) or 1
         sampled = pairs.col % step == 0
         self._sample, self._contents = np.unique(pairs.col[sampled], return_inverse=True)
         self._stations, self._requests = pairs.row[sampled], pairs.data[sampled]
+        self._can_front = can_front[self._stations]
         self._sizes = pool.sizes[self._sample]
         self._loads, self._units = self._sizes * float(step), pool.units[self._sample] * step
 
@@ -65,10 +68,11 @@ class Period:
         self, copies: Ints, spaces: Floats, ways: Sequence[Way], bunching: float
     ) -> list[float]:
         topology, unplanned = self.topology, copies == 0
-        # Where the caches have room for all that passes, they keep peers' answers too.
+        # Where the caches have room for all that passes, those that can keep peers' answers do.
         passing = (self._loads * (1 - copies / topology.stations))[self._contents].sum()
         fronted = passing + self._loads @ unplanned <= spaces.sum()
-        sent = self._by_content(np.minimum(self._requests, 1) if fronted else self._requests)
+        kept = fronted & self._can_front
+        sent = self._by_content(np.where(kept, np.minimum(self._requests, 1), self._requests))
         sent *= self._units
         paths = topology.origin_cost - np.concatenate(([0], np.cumsum(self._pool.savings)))[copies]
         to_copies, to_homes = sent @ (paths * ~unplanned), sent @ unplanned * topology.costs.mean()

@@ -34,7 +34,7 @@ def status_of(view: View) -> Status:
     network, plan = view.network, view.newest_plan()
     totals, due = PlanTotals.read(view), _version_due(view, plan)
     every, troubles = of_stations(view), Troubles(view)
-    spaces = totals.split_of(view).spaces
+    spaces, frontless = totals.split_of(view).spaces, set(totals.frontless)
     reported = {one.row.reported_period for one in every if one.row.reported_period is not None}
     starts = {period: network.period_start(period) for period in reported}
     stations = [
@@ -50,6 +50,7 @@ def status_of(view: View) -> Status:
             ),
             confirmed_version=one.row.confirmed_version,
             draining=station.draining,
+            can_front=station.id not in frontless,
             version_in_force=one.condition.version_in_force if one.condition else None,
             fill=troubles.fill(one),
             troubles=troubles.of(one),

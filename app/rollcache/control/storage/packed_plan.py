@@ -33,13 +33,15 @@ class PlanTotals:
     unmet_pins: int
     accuracy: Accuracy
     split: Split | None = None
+    frontless: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, decision: Decision, accuracy: Accuracy) -> Self:
         size = decision.sizes.__getitem__
         used = {station: sum(map(size, held)) for station, held in decision.placement.items()}
         copies = {station: len(held) for station, held in decision.placement.items()}
-        return cls(copies, used, len(decision.unmet_pins), accuracy, decision.split)
+        unmet_pins = len(decision.unmet_pins)
+        return cls(copies, used, unmet_pins, accuracy, decision.split, decision.frontless)
 
     @classmethod
     def read(cls, view: View) -> Self:

@@ -108,6 +108,7 @@ def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[
         after = 0 if period in unplanned else known_sequence
         fresh = {m.station: stated[m.station] for m in messages if m.sequence > after}
         ledger = replace(ledger, sizes=sizes).with_inventories(period, fresh)
+        ledger = ledger.with_abilities(period, fresh)
     return ledger, news
 
 
