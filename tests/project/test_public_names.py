@@ -92,6 +92,31 @@ def test_tune_has_its_released_path_too():
     assert tune is released
 
 
+@pytest.mark.parametrize(
+    "path",
+    [
+        "forecasters.Forecast",
+        "forecasters.Forecaster",
+        "induction.backward_induction",
+        "objective.objective",
+        "policies.Outlook",
+        "policies.Policy",
+        "solvers.exact.exact",
+        "solvers.greedy.greedy",
+        "solvers.refined.refined",
+        "solvers.single_copy.single_copy",
+        "stage.Solution",
+        "stage.Stage",
+        "topology.Topology",
+    ],
+)
+def test_the_optimizer_has_the_paths_of_its_first_release(path):
+    module, name = path.rsplit(".", 1)
+    found = getattr(import_module(f"rollcache_optimizer.{module}"), name)
+    assert found.__name__ == name
+    assert name != "Outlook" or found is Outlook
+
+
 def test_every_exported_name_is_there_and_no_other():
     assert all(hasattr(rollcache, name) for name in rollcache.__all__)
     assert set(rollcache.__all__) <= set(dir(rollcache))

@@ -4,13 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rollcache_optimizer.registry import Registry
 
+__all__ = ["POLICIES", "NamedPolicy", "Outlook", "Policy", "Terms"]
+
 if TYPE_CHECKING:
-    from rollcache_optimizer.outlook import Policy
+    from rollcache_optimizer.outlook import Outlook, Policy
     from rollcache_optimizer.stage import Solver
+else:
+
+    def __getattr__(name: str) -> object:
+        """`Outlook` and `Policy` need NumPy, so they are imported at their first use."""
+        if name in ("Outlook", "Policy"):
+            return getattr(import_module("rollcache_optimizer.outlook"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 POLICIES: Registry[NamedPolicy] = Registry(
     "policy",
