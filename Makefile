@@ -3,14 +3,18 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+DIST := dist
 # More BLAS threads would only spin in every process that a test starts.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 SLOW := agent api compose dashboard faults production project replay reproduce tune optimizer/test_optimality.py
 
+# .ci/run installs a Compose into .tools if Docker has none.
+export COMPOSE ?= $(or $(wildcard $(CURDIR)/.tools/compose/bin/docker-compose),docker compose)
+
 # Many images set it, and every process that a test starts would take three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-faults test-compose quick lint docs openapi
+.PHONY: setup demo agent-wheel test test-all test-slow test-faults test-compose quick lint docs openapi
 
 setup: $(UV)
 	$(UV) sync --locked --quiet --python .tools/bin/python
@@ -18,8 +22,21 @@ setup: $(UV)
 demo: setup
 	$(BIN)/rollcache demo
 
+agent-wheel: $(UV)
+	rm -f $(DIST)/rollcache_agent-*.whl
+	$(UV) build --quiet --wheel --python .tools/bin/python --out-dir $(DIST) agent_wheel
+
 test: setup
-	$(PYTEST) --ignore=tests/faults --ignore=tests/compose
+	$(PYTEST) -m "not slow" --ignore=tests/faults --ignore=tests/compose
+
+# All that `make test` leaves out.
+test-all: test-slow test-faults
+	@if docker info > /dev/null 2>&1 && $(COMPOSE) version > /dev/null 2>&1; \
+	then $(MAKE) test-compose; \
+	else echo "There is no Docker engine with Compose, so tests/compose was not run." >&2; fi
+
+test-slow: setup
+	$(PYTEST) -m slow --ignore=tests/faults --ignore=tests/compose
 
 # These mostly wait, so more of them run at once.
 test-faults: setup
@@ -31,7 +48,7 @@ test-compose: setup
 
 # Without servers, other processes, property tests, replays and the comparisons with the optimum.
 quick: setup
-	$(PYTEST) -m "not processes and not hypothesis" $(addprefix --ignore=tests/,$(SLOW))
+	$(PYTEST) -m "not slow and not processes and not hypothesis" $(addprefix --ignore=tests/,$(SLOW))
 
 lint: setup
 	$(BIN)/ruff check

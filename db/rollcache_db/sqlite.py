@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sqlite3
 import threading
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
 from rollcache_db.unavailable import PATIENCE_SECONDS, UnavailableError
 
 WAL_BYTES = 8 * 2**20  # what a write-ahead log is cut back to
+_OLDEST_VERSION = (3, 35)  # for RETURNING
 _LEAST_ROOM_BYTES = 2**20
 _LOCKED_SECONDS = 2.0  # after one writer has waited in vain, how long the next do not wait
 _FORMS = "sqlite:///PATH or postgresql://HOST/NAME"
@@ -20,6 +22,11 @@ _FORMS = "sqlite:///PATH or postgresql://HOST/NAME"
 
 class Sqlite:
     def __init__(self, url: str, connections: int, *, patient: bool) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+            raise UnavailableError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and rollcache needs 3.35 or "
+                "later, or else PostgreSQL"
+            )
         self._patience = 4 * PATIENCE_SECONDS if patient else PATIENCE_SECONDS
         self.engine = create_engine(
             _parsed(url),

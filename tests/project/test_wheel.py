@@ -1,27 +1,21 @@
 """The distribution works where the checkout is out of sight."""
 
 import json
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 from zipfile import ZipFile
 
-from tests.api.calls import USUAL, Network
-from tests.server import ROOT, environment, serving
+import pytest
 
-UV = shutil.which("uv", path=ROOT / ".tools/bin") or "uv"
+from tests.api.calls import USUAL, Network
+from tests.project.installed import UV, run
+from tests.server import ROOT, serving
+
 FOLDERS = ("app", "optimizer", "db")
 
 
-def run(*command, cwd, **variables):
-    result = subprocess.run(
-        command, capture_output=True, text=True, cwd=cwd, env=environment(**variables)
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout
-
-
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_the_installed_wheel_serves_and_replays(tmp_path, cache):
     # Kept for the dependencies' bytecode. The sync removes all else, the last wheel included.
     venv = cache.mkdir("wheel") / "venv"

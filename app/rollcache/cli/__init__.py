@@ -11,6 +11,7 @@ from rollcache.cli.assess import assess
 from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
 from rollcache.cli.history import export, import_
+from rollcache.cli.installation import check_installed
 from rollcache.cli.purge import purge
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
@@ -52,6 +53,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option(
@@ -60,6 +62,7 @@ def _root(
     ] = False,
 ) -> None:
     """Decide what each cache in a network holds."""
+    check_installed(str(context.invoked_subcommand))
 
 
 def main() -> None:
