@@ -28,7 +28,12 @@ def test_the_version_is_the_same_wherever_it_stands():
 
 
 def test_the_agents_wheel_declares_the_libraries_that_a_station_imports_and_no_others():
-    graph = grimp.build_graph("rollcache", include_external_packages=True, cache_dir=None)
+    graph = grimp.build_graph(
+        "rollcache",
+        include_external_packages=True,
+        cache_dir=None,
+        exclude_type_checking_imports=True,
+    )
     commands = {one.name or one.callback.__name__: one.callback for one in app.registered_commands}
     # `export` shares its module with `import`, and itself calls only the client.
     starts = {commands[name].__module__ for name in set(installation.STATION_COMMANDS) - {"export"}}
