@@ -25,6 +25,8 @@ services:
   database:
     image: ${POSTGRES_IMAGE:-postgres:15}
     environment:
+      # From version 18, the image would keep its data elsewhere, outside the volume.
+      PGDATA: /var/lib/postgresql/data
       POSTGRES_USER: rollcache
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it to a long random secret}
     volumes:

@@ -3,7 +3,7 @@
 # compose.yaml includes this file, and needs POSTGRES_PASSWORD and ROLLCACHE_ADMIN_TOKEN for any
 # profile. Put both in docker/.env first, as docs/operations.md shows.
 
-# Only `testbed-controller` builds the image, and the others depend on it.
+# Only `testbed-controller` and `north` build the two images, as builds of one tag at once can fail.
 x-container: &container
   profiles: [testbed]
   image: ${COMPOSE_PROJECT_NAME}-testbed
@@ -15,12 +15,13 @@ x-container: &container
 
 x-station: &station
   <<: *container
+  image: ${COMPOSE_PROJECT_NAME}-station
   entrypoint: [sh, /srv/station.sh]
   stop_grace_period: 30s
   volumes:
     - ./testbed/station.conf:/srv/nginx.conf:ro
     - ./testbed/station.sh:/srv/station.sh:ro
-  depends_on:
+  depends_on: &before-a-station
     testbed-origin:
       condition: service_started
     testbed-network:
@@ -29,7 +30,7 @@ x-station: &station
 services:
   testbed-controller:
     <<: *container
-    build:
+    build: &build
       context: ..
       dockerfile: docker/testbed/Dockerfile
       args:
@@ -58,15 +59,24 @@ services:
 
   north:
     <<: *station
+    build:
+      <<: *build
+      target: station
+    pull_policy: build
     command: [north]
 
   east:
     <<: *station
     command: [east]
+    depends_on: &after-north
+      <<: *before-a-station
+      north:
+        condition: service_started
 
   south:
     <<: *station
     command: [south]
+    depends_on: *after-north
 
   testbed-traffic:
     <<: *container

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.server import ROOT
 
@@ -26,6 +27,11 @@ def test_the_linter_finds_nothing(command):
     linter = Path(sys.executable).with_name(command[0])
     result = subprocess.run([linter, *command[1:]], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_any_version_of_postgresql_keeps_its_data_in_the_volume():
+    database = yaml.safe_load(COMPOSE.read_text())["services"]["database"]
+    assert database["volumes"] == [f"data:{database['environment']['PGDATA']}"]
 
 
 def test_compose_has_no_default_for_a_secret():
