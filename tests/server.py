@@ -17,7 +17,7 @@ from tests.forking import Fork
 ROOT = Path(__file__).parent.parent
 ROLLCACHE = (sys.executable, "-m", "rollcache")
 PATIENCE = 20  # seconds
-START_SECONDS = 120  # A first start compiles the kernels.
+START_SECONDS = 45  # for a process to start, and to load the compiled kernels
 _PROGRAM = partial(subprocess.Popen, stdout=subprocess.PIPE, text=True)
 
 

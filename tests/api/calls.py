@@ -6,7 +6,8 @@ from urllib.parse import quote
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-WAIT = 60  # seconds, for what must come
+WAIT = 20  # seconds, for what must come
+LONG_WAIT = 60  # seconds, for what must come after an outage
 BRIEFLY = 0.2  # seconds, for what must not
 
 # For a test that no query decides, such as one whose request is refused before the database.

@@ -21,7 +21,16 @@ def http(server):
 
 @pytest.fixture
 def new_network(http):
-    return lambda **changes: Network(http, uuid4().hex).put(**changes)
+    """Makes networks, and deletes them afterwards: each would slow every later list and scrape."""
+    made = []
+
+    def make(**changes):
+        made.append(Network(http, uuid4().hex))
+        return made[-1].put(**changes)
+
+    yield make
+    for network in made:
+        network.delete("")
 
 
 @pytest.fixture

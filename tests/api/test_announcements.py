@@ -137,6 +137,7 @@ def test_a_withdrawn_premiere_is_not_placed(network):
     assert placed(network.play(1, **USUAL)) == {"/a", "/b"}
 
 
+@pytest.mark.slow
 def test_a_plan_uses_the_announcements_as_they_stood_at_the_close(new_network):
     network = new_network(stations=stations(north=3, south=1), policy=AHEAD)
     announce(network, *(premiere(c, 60, expected_requests=500) for c in ("/gone", "/changed")))
@@ -162,6 +163,7 @@ def test_the_list_comes_in_pages(network):
     assert last["next_after"] is None
 
 
+@pytest.mark.slow
 def test_a_full_network_refuses_a_batch_whole_but_takes_replacements(network):
     for batch in range(10):
         announce(network, *({"content": f"/{batch}/{number}"} for number in range(10_000)))

@@ -203,6 +203,7 @@ def test_a_broken_or_unknown_compression_is_refused(network):
     assert_no_report(network)
 
 
+@pytest.mark.slow
 @once
 @pytest.mark.parametrize(
     ("encode", "headers"),
@@ -216,6 +217,7 @@ def test_a_body_may_have_64_mib_and_no_more(network, encode, headers):
     assert send_report(network, encode(full), headers).status_code == 202
 
 
+@pytest.mark.slow
 @once
 def test_a_report_may_not_have_more_than_a_million_counts(network):
     counts = dict.fromkeys(map(str, range(1_000_001)), 1)

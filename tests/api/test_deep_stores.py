@@ -2,12 +2,15 @@
 
 import json
 
+import pytest
+
 from benchmarks.deep_stores import Catalogue
 from tests.api.calls import once, policy, stations
 
 pytestmark = once
 
 
+@pytest.mark.slow
 def test_the_default_policy_plans_within_a_hundredth_of_its_bound(new_network):
     catalogue = Catalogue(held=400)
     network = new_network(**catalogue.network(add=20, evict=0), policy={}, refresh={"at": "00:00"})

@@ -32,6 +32,7 @@ def exported(command, tmp_path):
     return export
 
 
+@pytest.mark.slow
 def test_an_imported_history_gives_the_same_plans(new_network, command, exported):
     old, new = new_network(**story.SETTINGS), new_network(**story.SETTINGS)
     for station, period in story.reports(range(4)):

@@ -4,8 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.api.calls import USUAL, Network, hour
 from tests.server import ROOT, environment
+
+pytestmark = pytest.mark.slow
 
 CHECKS = (
     "not_a_server_error",

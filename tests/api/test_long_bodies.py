@@ -11,6 +11,7 @@ from rollcache.documents.reading import read_document
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ProblemError
 from tests.api.calls import PAIR, assert_problem, body_of, hour, link, once, stations
+from tests.sweeps import draws
 
 JSON = {"Content-Type": "application/json"}
 ODD = ['a,"b":', "\\", '\\"', "]}", "[{", "é ,", "  ", "😀"]
@@ -33,12 +34,13 @@ def unique(pairs):
     return dict(pairs)
 
 
+@draws(150, 1000)
 @pytest.mark.parametrize(("kind", "document"), DOCUMENTS)
 def test_wherever_the_cuts_fall_it_accepts_just_what_the_standard_parser_does(
-    monkeypatch, kind, document
+    monkeypatch, kind, document, count
 ):
     random, accepted = Random(0), 0
-    for _ in range(1000):
+    for _ in range(count):
         monkeypatch.setattr(reading, "PART_BYTES", random.randint(150, 300))
         text = json.dumps(
             document, indent=random.choice([None, 1]), ensure_ascii=random.random() < 0.5
@@ -54,7 +56,7 @@ def test_wherever_the_cuts_fall_it_accepts_just_what_the_standard_parser_does(
         else:
             assert read_document(kind, text.encode()) == expected
             accepted += 1
-    assert 100 < accepted < 900
+    assert 0.1 * count < accepted < 0.9 * count
 
 
 def send(network, text):
@@ -65,6 +67,7 @@ def report_with(counts):
     return f'{{"period_start": "{hour(0)}", "counts": {counts}}}'
 
 
+@pytest.mark.slow
 def test_a_long_report_reads_back_whole_and_can_be_replaced(network):
     for counts in (MANY, {**MANY, "/last": 1}):
         network.report("north", 0, counts, inventory=list(MANY))

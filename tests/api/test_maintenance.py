@@ -3,6 +3,7 @@
 import pytest
 
 from tests.api.calls import USUAL, added, body_of, link, once, policy, stations
+from tests.sweeps import sampled
 
 HELD = [f"/{number}" for number in range(10)]
 
@@ -82,7 +83,7 @@ def test_its_own_hits_are_scored_as_hits(network):
 
 @once
 @pytest.mark.parametrize("solver", ["greedy", "refined", "exact"])
-@pytest.mark.parametrize("prices", [{"refresh": {}}, {"update_penalty": 0}, {}], ids=str)
+@pytest.mark.parametrize("prices", sampled([{"refresh": {}}, {"update_penalty": 0}, {}]), ids=str)
 def test_a_station_with_no_history_keeps_its_inventory_where_there_is_room(network, solver, prices):
     network.put(stations=stations(north=12, south=3), policy={"solver": solver}, **prices)
     # Algorithm 1 adds one copy of each, so that a better solver has something to improve.
@@ -118,7 +119,7 @@ def test_renamed_or_put_back_it_evicts_and_downloads_nothing(network, returns_as
     assert set(added(actions)).isdisjoint(held)
 
 
-@pytest.mark.parametrize("demand", [{}, {"/0": 50}, {"/new": 50}])
+@pytest.mark.parametrize("demand", sampled([{}, {"/0": 50}, {"/new": 50}]))
 @pytest.mark.parametrize("solver", ["exact", "greedy", "refined"])
 def test_an_inventory_that_came_once_outlasts_a_later_free_refresh(network, solver, demand):
     network.put(stations=stations(north=20, south=1), policy={"solver": solver}, refresh={})

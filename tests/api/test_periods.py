@@ -107,6 +107,7 @@ def test_racing_reports_and_closes_give_one_plan(new_network):
     assert all(network.stored_report(station, 0).status_code == 200 for station in names)
 
 
+@pytest.mark.slow
 def test_a_plan_uses_the_reports_and_settings_as_they_stood_at_the_close(new_network):
     network = new_network(stations=stations(north=0, south=0))
     network.report("north", 0, {"/a": 1})
@@ -120,6 +121,7 @@ def test_a_plan_uses_the_reports_and_settings_as_they_stood_at_the_close(new_net
     assert network.close(29)["objective"] == 10 * 30
 
 
+@pytest.mark.slow
 def test_an_ack_that_comes_after_the_close_waits_for_the_plan_after(new_network):
     network = new_network(stations=stations(north=1, south=0))
     network.play(0, **USUAL)

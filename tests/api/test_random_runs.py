@@ -5,6 +5,7 @@ from random import Random
 import pytest
 
 from tests.api.calls import added, link, policy, stations
+from tests.sweeps import sampled
 
 NAMES = ["east", "north", "south", "west"]
 CONTENTS = [f"/{number}" for number in range(12)]
@@ -25,7 +26,7 @@ def random_counts(random):
     return {content: random.randint(0, 40) for content in random.sample(CONTENTS, 5)}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", sampled(range(5)))
 def test_actions_turn_what_a_station_holds_into_a_plan_that_fits(new_network, seed):
     random = Random(seed)
     network = new_network(**random_settings(random))

@@ -1,5 +1,7 @@
 """How long reports and plans are kept."""
 
+import pytest
+
 from tests.api.calls import USUAL, added, assert_problem, body_of, stations
 from tests.production import story
 
@@ -45,6 +47,7 @@ def test_a_report_older_than_that_time_still_gives_its_sizes_before_it_goes(new_
     assert reported(network, [0]) == []
 
 
+@pytest.mark.slow
 def test_the_shortest_time_changes_no_plan(new_network):
     network = new_network(**story.SETTINGS, retention_days=0.001)
     for period, (_, placement, objective) in enumerate(story.undisturbed(12)):

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.api.calls import USUAL, added, assert_problem, body_of, link, policy, stations
+from tests.sweeps import sampled
 
 SOLVERS = ["greedy", "refined", "exact", "single_copy"]
 POLICIES = ["rolling_horizon", "myopic", "one_step", "static", "lru_single", "lru_multi"]
@@ -16,7 +17,7 @@ def unmet(plan):
     return [(pin["content"], pin["station"], pin["cause"]) for pin in plan["unmet_pins"]]
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", sampled(SOLVERS))
 @pytest.mark.parametrize("name", POLICIES)
 def test_every_policy_and_solver_honours_pins_bans_and_fetch_limits(new_network, name, solver):
     network = new_network(
@@ -141,6 +142,7 @@ def test_a_network_has_a_limited_number_of_pins_and_of_pinned_copies(new_network
     assert_problem(network.pin("/more"), 409, "too_many_pins", "10,001")
 
 
+@pytest.mark.slow
 def test_a_network_has_a_limited_number_of_bans(network):
     for batch in range(10):
         network.ban(*(f"{batch}-{number}" for number in range(10_000)))

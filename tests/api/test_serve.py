@@ -2,25 +2,28 @@
 
 import re
 import socket
-import subprocess
+from tempfile import TemporaryFile
 
 import pytest
 
-from tests.server import PATIENCE, ROLLCACHE, environment, eventually, serving
+from tests.forking import Fork
+from tests.server import environment, eventually, serving
 
 
 def refusal(folder, *flags, **variables):
     """The one line that the command exits with."""
-    result = subprocess.run(
-        [*ROLLCACHE, "serve", *flags],
-        capture_output=True,
-        text=True,
-        cwd=folder,
-        env=environment(ROLLCACHE_PORT="0", **variables),
-        timeout=PATIENCE,
-    )
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1), result
-    return result.stderr
+    variables = environment(ROLLCACHE_PORT="0", **variables)
+    with TemporaryFile("w+") as log:
+        with Fork(["serve", *flags], stderr=log, cwd=folder, env=variables) as process:
+            try:
+                status = eventually(process.poll)
+            finally:
+                process.kill()
+            output = process.stdout.read()
+        log.seek(0)
+        errors = log.read()
+    assert (status, output, errors.count("\n")) == (2, "", 1), errors
+    return errors
 
 
 @pytest.mark.parametrize(

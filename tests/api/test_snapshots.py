@@ -3,10 +3,13 @@
 import random
 import sqlite3
 
+import pytest
+
 from rollcache_db import networks, plans
 from rollcache_db.database import Database
 
 
+@pytest.mark.slow
 def test_a_snapshot_past_the_databases_limit_on_a_value_comes_back_whole(tmp_path):
     database = Database(str(tmp_path / "rollcache.db"))
     database.migrate()

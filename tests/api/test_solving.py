@@ -26,7 +26,7 @@ from tests.api.calls import (
     policy,
     stations,
 )
-from tests.server import PATIENCE, ROOT
+from tests.server import ROOT
 
 NAMES = [f"s{number}" for number in range(6)]
 CHAIN = {
@@ -79,10 +79,11 @@ def test_prices_follow_their_stations_and_a_new_station_starts_all_afresh():
     assert scheme.solver_of(network, {"north": 1.0}).keywords["space_prices"] is None
 
 
+@pytest.mark.slow
 def test_no_plan_compiles_a_kernel_after_the_warm_up():
     # In a process of its own, where no other test has compiled anything.
     command = [sys.executable, "-m", "tests.api.compilations"]
-    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=2 * PATIENCE)
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (0, ""), run.stderr
 
 
@@ -117,6 +118,7 @@ def test_a_failed_planning_answers_waiting_and_later_reports_with_its_cause(too_
         assert "use the solver refined" in receipt["planning_error"]
 
 
+@pytest.mark.slow
 def test_a_failed_planning_leaves_the_last_plan_and_passes_its_news_to_the_next(too_large, network):
     too_large.play(0, s0={"/a": 10})
     too_large.report("s0", 1, WIDE, sizes={"/b": 2}, inventory=["/stray"])

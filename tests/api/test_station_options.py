@@ -10,6 +10,7 @@ import pytest
 from rollcache.slots import SLOTS
 from tests.api.calls import USUAL, WAIT, assert_problem, body_of, hour, link, once, policy, stations
 from tests.api.test_purges import purge
+from tests.sweeps import sampled
 
 NAMES = ["a", "b", "c", "d", "e"]
 HOT = {f"/{number}": 1000 for number in range(30)}  # so much asked for that each station adds them
@@ -68,7 +69,7 @@ def test_routes_are_complete_from_nothing_and_from_an_inventory(network):
 
 
 @once
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3)))
 def test_route_changes_lead_from_any_plans_routes_to_the_complete_ones(new_network, seed):
     random, network = Random(seed), new_network()
     contents = [f"/{number}" for number in range(12)]

@@ -33,6 +33,7 @@ def test_both_costs_are_a_replays_and_nothing_changes(network):
     assert [network.get(path).text for path in ("", "/plans", "/scores", "/status")] == before
 
 
+@pytest.mark.slow
 @once
 def test_it_goes_back_no_further_than_asked_and_a_third_job_must_wait(network):
     for period in range(3):
@@ -55,6 +56,7 @@ def test_a_job_is_stopped_at_its_limit_and_frees_its_place(network):
         assert_problem(stopped, 409, "what_if_too_large", "stopped after 0.01 s")
 
 
+@pytest.mark.slow
 @once
 def test_reports_beyond_the_limit_are_refused(network):
     network.play(0, **USUAL)
@@ -63,6 +65,7 @@ def test_reports_beyond_the_limit_are_refused(network):
     assert_problem(network.post("/what-if", {}), 409, "what_if_too_large", "32 MiB")
 
 
+@pytest.mark.slow
 @once
 def test_what_cannot_be_tried_is_named(network):
     assert_problem(network.post("/what-if", {}), 404, "plan_not_found")

@@ -12,6 +12,7 @@ from rollcache.control.storage.view import View
 from rollcache.planning.decision import Decision
 from rollcache_db import plans
 from rollcache_optimizer.forecasters.accuracy import Accuracy
+from tests.sweeps import sampled
 
 EMPTY = Decision(
     period=0,
@@ -72,7 +73,7 @@ def stored_bytes(store):
         return [len(plans.body(view.connection, view.id, version)) for version in versions]
 
 
-@pytest.mark.parametrize("changed", [0, 10, 150, 1000])
+@pytest.mark.parametrize("changed", sampled([0, 10, 150, 1000], quick=2))
 def test_every_plan_reads_back_and_the_newest_keeps_its_order(store, changed):
     made = list(decisions(24, changed, lambda period: "abc" if 3 <= period < 6 else "ab"))
     for decision in made:

@@ -4,11 +4,15 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
-from tests.server import eventually
+from tests import server
+from tests.api.calls import LONG_WAIT
 
 ANSWER_SECONDS = EXIT_SECONDS = 15
 SWITCH_SECONDS = 30
+
+eventually = partial(server.eventually, seconds=LONG_WAIT)
 
 
 def within(seconds, call):

@@ -6,11 +6,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
-from tests.api.calls import WAIT, Network, body_of
+from tests.api.calls import LONG_WAIT, Network, body_of
+from tests.faults.deadlines import eventually
 from tests.production import story
 from tests.production.outages import send
 from tests.programs import need
-from tests.server import ROOT, environment, eventually, serving
+from tests.server import ROOT, environment, serving
 
 
 def run_documented(program, url, folder):
@@ -18,7 +19,7 @@ def run_documented(program, url, folder):
     page = (ROOT / "docs/operations.md").read_text()
     (line,) = re.findall(rf"^{program} .*", page, re.MULTILINE)
     variables = environment(DATABASE_URL=url)
-    subprocess.run(["sh", "-ec", line], cwd=folder, env=variables, check=True, timeout=WAIT)
+    subprocess.run(["sh", "-ec", line], cwd=folder, env=variables, check=True, timeout=LONG_WAIT)
 
 
 def test_a_backup_under_load_ends_and_its_restore_plans_on(new_database, tmp_path):

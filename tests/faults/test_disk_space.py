@@ -9,8 +9,9 @@ import pytest
 from rollcache_db import networks, tables
 from rollcache_db.database import Database
 from tests.api.calls import USUAL, Network, body_of
+from tests.faults.deadlines import eventually
 from tests.production.test_first_schema import restore
-from tests.server import eventually, serving
+from tests.server import serving
 
 MB = 10**6
 

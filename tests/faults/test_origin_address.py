@@ -8,8 +8,8 @@ from rollcache.testbed import processes
 from tests.agent.bed import get
 from tests.agent.conftest import bed, controller_url, either_nginx, origin  # noqa: F401
 from tests.agent.origin import File, serving_origin
+from tests.faults.deadlines import eventually
 from tests.programs import cannot_run
-from tests.server import eventually
 
 
 @pytest.mark.usefixtures("either_nginx")

@@ -7,11 +7,11 @@ from functools import partial
 import psycopg
 
 from tests.api.calls import Network, body_of
-from tests.faults.deadlines import SWITCH_SECONDS, become_ready, is_ready, within
+from tests.faults.deadlines import SWITCH_SECONDS, become_ready, eventually, is_ready, within
 from tests.postgresql import pgbouncer
 from tests.production import story
 from tests.production.outages import send
-from tests.server import eventually, serving, working
+from tests.server import serving, working
 
 
 def run_networks(servers):

@@ -14,7 +14,7 @@ import pytest
 from rollcache_db.database import Database
 from rollcache_db.long_work import allow_long_statements
 from rollcache_db.unavailable import PATIENCE_SECONDS
-from tests.api.calls import WAIT, Network, metrics
+from tests.api.calls import LONG_WAIT, Network, metrics
 from tests.faults.deadlines import (
     ANSWER_SECONDS,
     answers_to,
@@ -107,10 +107,10 @@ def test_every_caller_gets_503_in_time_and_then_all_goes_on(stall):
         network = Network(server.http, "stalled").put(**SETTINGS)
         send(network, range(3))
         network.close(2)
-        poll = pool.submit(network.get, "/stations/east/actions", since=3, wait=WAIT)
+        poll = pool.submit(network.get, "/stations/east/actions", since=3, wait=LONG_WAIT)
         assert network.stays_at(3)
         with stalled():
-            others = [partial(poll.result, WAIT), partial(server.http.get, "/readyz")]
+            others = [partial(poll.result, LONG_WAIT), partial(server.http.get, "/readyz")]
             for answer in answers_to([*others, *[network.get] * 40, *reports(network, 3)]):
                 assert_unavailable(answer)
             assert not is_ready(worker)

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.api.calls import WAIT, Network
-from tests.faults.deadlines import SWITCH_SECONDS, become_ready, is_ready, within
+from tests.api.calls import LONG_WAIT, Network
+from tests.faults.deadlines import SWITCH_SECONDS, become_ready, eventually, is_ready, within
 from tests.postgresql import cluster
 from tests.production import story
 from tests.production.outages import assert_unavailable, post, send
-from tests.server import eventually, serving, working
+from tests.server import serving, working
 
 
 @pytest.fixture
@@ -36,9 +36,9 @@ def assert_follows(site):
     become_ready(site.server, site.worker)
     site.network.close(3)
     with ThreadPoolExecutor() as pool:  # Only a notification ends this poll in time.
-        poll = pool.submit(site.network.actions, "east", since=4, wait=WAIT)
+        poll = pool.submit(site.network.actions, "east", since=4, wait=LONG_WAIT)
         send(site.network, range(4, 6))
-        assert poll.result(WAIT / 2)["version"] > 4
+        assert poll.result(LONG_WAIT / 2)["version"] > 4
     story.assert_nothing_lost(site.network, 6)
 
 

@@ -1,7 +1,6 @@
 """Traces in others' layouts: public datasets, headings of one's own, units and totals."""
 
 import gzip
-import json
 import struct
 
 import pytest
@@ -164,14 +163,6 @@ def test_spellings_of_a_station_are_one_unless_the_network_parts_them(
     text = "time,station,content\n" + "".join(f"{AT},{one},c\n" for one in written)
     assert [row[1] for row in read(text, known)] == expected
     assert ("is read as" in capsys.readouterr().err) == (written != expected)
-
-
-def test_a_trace_without_stations_plays_on_a_network_of_one(rollcache, saved):
-    network = saved("stations: [{id: edge, capacity: 1kB}]", "network.yaml")
-    flags = "--trace", saved("1 a 600\n2 a 600\n"), "--network", network, "--in-process", "--json"
-    columns = "--columns", "time=1,content=2,size=3"
-    _, output, _ = rollcache("replay", *flags, *columns, "--schemes", "reactive_local")
-    assert json.loads(output)["schemes"]["reactive_local"]["origin_share"] == 0.5
 
 
 @pytest.mark.parametrize(

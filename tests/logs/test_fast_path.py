@@ -8,6 +8,7 @@ import pytest
 from rollcache.logs import LogParser, Request, Sizes, batches, spool, why_not_counted
 from rollcache.logs.tally import Tally
 from tests.logs.test_formats import DOUBTFUL, KNOWN
+from tests.sweeps import sampled
 
 # Each piece of a combined line: its usual spellings, and its odd ones.
 PIECES = [
@@ -50,13 +51,11 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(spool, "_BLOCKS_AT_ONCE", 3)
 
 
-@pytest.mark.parametrize(
-    ("seed", "flags"),
-    list(enumerate([[], ["--drop-query"], ["--keep-host"], ["--timezone", "Asia/Tokyo"]] * 2)),
-)
+@pytest.mark.parametrize("seed", sampled(range(8), quick=4))
 def test_the_trace_and_the_notes_are_the_same_without_the_fast_path(
-    rollcache, monkeypatch, tmp_path, seed, flags
+    rollcache, monkeypatch, tmp_path, seed
 ):
+    flags = [[], ["--drop-query"], ["--keep-host"], ["--timezone", "Asia/Tokyo"]][seed % 4]
     logs = drawn_logs(seed)
     for name, data in logs.items():
         (tmp_path / name).write_bytes(data)
@@ -68,8 +67,9 @@ def test_the_trace_and_the_notes_are_the_same_without_the_fast_path(
     assert rollcache(*command) == fast
 
 
-@pytest.mark.parametrize(("seed", "length"), list(enumerate([400, 400, 400, 400, 40, 8, 8])))
-def test_a_tally_has_the_rows_that_the_agents_code_gives_when_all_are_sorted_at_once(seed, length):
+@pytest.mark.parametrize("seed", sampled([0, 4, 1, 2, 3, 5, 6], quick=2))
+def test_a_tally_has_the_rows_that_the_agents_code_gives_when_all_are_sorted_at_once(seed):
+    length = [400, 400, 400, 400, 40, 8, 8][seed]
     logs = {
         f"{name}.{start}": data.splitlines()[start : start + length]
         for name, data in drawn_logs(seed).items()

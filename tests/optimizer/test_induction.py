@@ -10,6 +10,7 @@ from rollcache_optimizer.induction import TooManyStatesError, backward_induction
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
+from tests.sweeps import sampled
 
 
 def random_day(seed):
@@ -50,7 +51,7 @@ def cost_of_every_sequence(stages):
 
 
 @pytest.mark.parametrize(
-    "seed", [s for s in range(80) if len(placements_of(random_day(s)[0])) < 200]
+    "seed", sampled([s for s in range(80) if len(placements_of(random_day(s)[0])) < 200], quick=15)
 )
 def test_no_sequence_of_actions_costs_less(seed):
     stages = random_day(seed)

@@ -25,6 +25,7 @@ from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
+from tests.sweeps import draws, sampled
 
 paper_stages = cache(stages.paper_stages)
 
@@ -218,7 +219,7 @@ def test_a_step_of_the_volume_algorithm_equals_its_formulas():
     assert (norm, agreement) == pytest.approx((after**2 @ sizes, (servings - 1) * before @ sizes))
 
 
-@pytest.mark.parametrize("demand", ["even", "poisson"])
+@pytest.mark.parametrize("demand", sampled(["even", "poisson"]))
 def test_the_plan_and_the_bound_come_close_to_the_linear_program(demand):
     for stage in paper_stages("ins-3.3", demand):
         solution, (value, _) = refined(stage), linear_program.solve(stage, 60)
@@ -226,6 +227,7 @@ def test_the_plan_and_the_bound_come_close_to_the_linear_program(demand):
         assert solution.objective < 1.005 * value
 
 
+@pytest.mark.slow
 def test_a_stage_split_into_lanes_has_one_answer_whatever_the_threads(monkeypatch):
     monkeypatch.setattr(lanes, "_WORK_FOR_LANES", 0)
     stage, _ = paper_stages("ins-4.2", "poisson")
@@ -236,9 +238,10 @@ def test_a_stage_split_into_lanes_has_one_answer_whatever_the_threads(monkeypatc
     assert one.objective < 1.01 * one.lower_bound
 
 
-def test_the_shortcuts_for_large_stages_keep_the_rules_and_the_bound(monkeypatch):
+@draws(4, 25)
+def test_the_shortcuts_for_large_stages_keep_the_rules_and_the_bound(monkeypatch, count):
     monkeypatch.setattr(lanes, "_WORK_FOR_LANES", 0)
-    for seed in range(25):
+    for seed in range(count):
         dense = reference.with_rules(reference.random_stage(seed, contents=30), seed)
         stage = dense.sparse()
         solution = refined(stage, threads=1)

@@ -9,6 +9,7 @@ from rollcache_optimizer.baselines import hold, lru
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
+from tests.sweeps import draws
 
 single, multi = partial(lru, single=True), partial(lru, single=False)
 
@@ -63,9 +64,10 @@ def test_at_the_time_limit_it_returns_what_it_has_and_says_so(solver):
     assert solution.placement.toarray().tolist() == [[True, False]]
 
 
+@draws(40, 300)
 @pytest.mark.parametrize("solver", [hold, single, multi])
-def test_capacities_bans_pins_fetch_limits_and_frozen_stations_are_honoured(solver):
-    for seed in range(300):
+def test_capacities_bans_pins_fetch_limits_and_frozen_stations_are_honoured(solver, count):
+    for seed in range(count):
         stage = reference.random_stage(seed, contents=12, feasible=bool(seed % 2))
         stage = reference.with_rules(stage, seed)
         solution = solver(stage.sparse())

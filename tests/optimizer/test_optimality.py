@@ -13,6 +13,7 @@ from rollcache_optimizer.solvers.single_copy import single_copy
 from rollcache_optimizer.stage import Stage, StageTooLargeError
 from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
+from tests.sweeps import draws
 
 SOLVERS = [greedy, refined, exact, single_copy]
 either_way = pytest.mark.parametrize("ruled", [False, True], ids=["no rules", "pins and limits"])
@@ -29,17 +30,19 @@ def line(stations, cost=3):
     return Topology.from_links(stations, [(at, at + 1, cost) for at in range(stations - 1)], 20)
 
 
+@draws(10, 60)
 @either_way
-def test_exact_equals_brute_force(ruled):
-    for seed, stage in stages(60, ruled, stations=3, contents=4):
+def test_exact_equals_brute_force(ruled, count):
+    for seed, stage in stages(count, ruled, stations=3, contents=4):
         solution, least = exact(stage.sparse()), reference.optimum(stage)
         assert solution.objective == pytest.approx(least), seed
         assert solution.lower_bound == pytest.approx(least, abs=1e-5), seed
         assert not solution.timed_out
 
 
-def test_single_copy_equals_brute_force_over_single_copy_placements():
-    for seed, stage in stages(60, False, stations=3, contents=4):
+@draws(10, 60)
+def test_single_copy_equals_brute_force_over_single_copy_placements(count):
+    for seed, stage in stages(count, False, stations=3, contents=4):
         nobody = np.zeros_like(stage.frozen)
         stage = replace(stage, frozen=nobody, down=nobody)
         solution = single_copy(stage.sparse())
@@ -49,11 +52,12 @@ def test_single_copy_equals_brute_force_over_single_copy_placements():
         assert solution.lower_bound <= reference.optimum(stage) + 1e-7, seed
 
 
+@draws(5, 80)
 @either_way
 @pytest.mark.parametrize("feasible", [True, False], ids=["feasible start", "any start"])
-def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, feasible):
+def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, feasible, count):
     gaps = []
-    for seed, dense in stages(80, ruled, stations=6, contents=20, feasible=feasible):
+    for seed, dense in stages(count, ruled, stations=6, contents=20, feasible=feasible):
         stage = dense.sparse()
         solution, least = refined(stage), exact(stage).objective
         assert solution.lower_bound <= least + 1e-7, seed
@@ -63,10 +67,11 @@ def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, feas
     assert np.median(gaps) < 1e-6
 
 
+@draws(5, 60)
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("time_limit", [1e-9, np.inf], ids=["no time", "no limit"])
-def test_every_solver_honours_pins_bans_limits_and_frozen_stations(solver, time_limit):
-    for seed, stage in stages(60, True, contents=12, feasible=False):
+def test_every_solver_honours_pins_bans_limits_and_frozen_stations(solver, time_limit, count):
+    for seed, stage in stages(count, True, contents=12, feasible=False):
         solution = solver(stage.sparse(), time_limit=time_limit)
         placement = solution.placement.toarray()
         assert reference.is_feasible(stage, placement), seed

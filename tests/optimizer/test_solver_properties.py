@@ -8,6 +8,7 @@ import pytest
 from rollcache_optimizer.feasibility.room import Ranking, cheapest_room, rerank
 from rollcache_optimizer.solvers.greedy import greedy
 from tests.optimizer import reference
+from tests.sweeps import draws
 
 
 @cache
@@ -21,24 +22,27 @@ def solved(count, feasible=True, **shape):
     return (solved_one(seed, feasible, **shape) for seed in range(count))
 
 
+@draws(40, 300)
 @pytest.mark.parametrize("feasible", [True, False], ids=["feasible start", "any start"])
-def test_no_plan_exceeds_a_capacity_or_misstates_its_objective(feasible):
-    for seed, stage, placement, objective in solved(300, contents=30, feasible=feasible):
+def test_no_plan_exceeds_a_capacity_or_misstates_its_objective(feasible, count):
+    for seed, stage, placement, objective in solved(count, contents=30, feasible=feasible):
         assert reference.is_feasible(stage, placement), seed
         assert objective == pytest.approx(reference.objective(stage, placement)), seed
 
 
-def test_greedy_never_raises_the_objective_of_a_feasible_placement():
+@draws(40, 300)
+def test_greedy_never_raises_the_objective_of_a_feasible_placement(count):
     savings = [
         reference.objective(stage, stage.held) - reference.objective(stage, placement)
-        for _, stage, placement, _ in solved(300, contents=30)
+        for _, stage, placement, _ in solved(count, contents=30)
     ]
     assert min(savings) >= 0
     assert np.median(savings) > 0
 
 
-def test_a_frozen_station_only_makes_the_evictions_that_it_must():
-    for seed, stage, placement, _ in solved(300, contents=30, feasible=False):
+@draws(40, 300)
+def test_a_frozen_station_only_makes_the_evictions_that_it_must(count):
+    for seed, stage, placement, _ in solved(count, contents=30, feasible=False):
         for station in np.flatnonzero(stage.frozen):
             before, after = stage.held[station], placement[station]
             free = stage.capacities[station] - after @ stage.sizes
@@ -46,16 +50,18 @@ def test_a_frozen_station_only_makes_the_evictions_that_it_must():
             assert (stage.sizes[before & ~after & ~stage.banned] > free).all(), seed
 
 
-def test_the_incremental_algorithm_equals_the_one_that_prices_every_move_afresh():
-    for seed in range(300):
+@draws(40, 300)
+def test_the_incremental_algorithm_equals_the_one_that_prices_every_move_afresh(count):
+    for seed in range(count):
         stage, replacements = reference.random_stage(seed), 1 + seed % 8
         placement = greedy(stage.sparse(), replacements=replacements).placement.toarray()
         expected = reference.objective(stage, reference.algorithm_1(stage, replacements))
         assert reference.objective(stage, placement) == pytest.approx(expected), seed
 
 
-def test_greedy_never_claims_less_than_the_optimum():
-    for seed, stage, _, objective in solved(60, stations=3, contents=4):
+@draws(15, 60)
+def test_greedy_never_claims_less_than_the_optimum(count):
+    for seed, stage, _, objective in solved(count, stations=3, contents=4):
         assert objective >= reference.optimum(stage) - 1e-7, seed
 
 

@@ -1,6 +1,7 @@
 """The default policy, period after period."""
 
 import numpy as np
+import pytest
 
 from rollcache.control.storage import blobs
 from rollcache.documents.network import Network
@@ -62,6 +63,7 @@ def test_the_saved_state_gives_the_same_plans():
     assert placements(play(network, demand, saved_and_read)) == placements(play(network, demand))
 
 
+@pytest.mark.slow
 def test_the_state_stops_growing_though_new_contents_keep_coming(monkeypatch):
     monkeypatch.setattr(shares, "_LEAST_CONTENTS", 100)
     monkeypatch.setattr(taste, "_LEAST_ENTRIES", 100)

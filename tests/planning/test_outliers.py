@@ -19,6 +19,7 @@ from rollcache.documents.stations import Report
 from rollcache.planning.history import History
 from rollcache.planning.state import State
 from rollcache.planning.step import ClosedPeriod, step
+from tests.sweeps import sampled
 
 LAW = np.arange(1, 501) ** -0.9 / (np.arange(1, 501) ** -0.9).sum()
 GREEDY = {"forecaster": "ar", "solver": "greedy", "horizon": 1}
@@ -123,7 +124,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", sampled(FAULTS, quick=3))
 def test_a_faulty_station_costs_the_others_under_two_percent(fault):
     assert cost(play(network_of(), FAULTS[fault])[6:]) < 1.02 * usual_cost()
 
@@ -138,7 +139,7 @@ FEW_IDS = {
 
 
 @pytest.mark.parametrize("beside", [lambda _: {}, honest], ids=["alone", "with real demand"])
-@pytest.mark.parametrize("fault", FEW_IDS)
+@pytest.mark.parametrize("fault", sampled(FEW_IDS))
 def test_a_few_junk_ids_do_not_pass_for_hits(fault, beside):
     assert rise(lambda hour: beside(hour) | FEW_IDS[fault](hour)) < 0.02
 
@@ -176,7 +177,9 @@ def test_of_two_stations_or_many_only_the_faulty_one_is_set_apart(stations):
     assert not any("junk" in content for station in stations[:-1] for content in placement[station])
 
 
-@pytest.mark.parametrize("fault", ["junk", "small counts", "from the first hour", "real contents"])
+@pytest.mark.parametrize(
+    "fault", sampled(["junk", "small counts", "from the first hour", "real contents"])
+)
 def test_a_faulty_station_with_links_takes_no_space_but_its_own(fault):
     assert cost(play(network_of("abcx"), FAULTS[fault])[6:], "abcx") < 1.02 * usual_cost()
 

@@ -8,12 +8,15 @@ from pathlib import Path
 from random import Random
 
 import httpx2
+import pytest
 
 from tests.api.calls import USUAL, WAIT, Network, hour
 from tests.api.test_announcements import AHEAD, announce, placed, predictions, premiere
 from tests.api.test_serve import refusal
 from tests.production import story
 from tests.server import ROLLCACHE, eventually, serving
+
+pytestmark = pytest.mark.slow
 
 
 def planner_of(server):

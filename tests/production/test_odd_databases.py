@@ -3,6 +3,7 @@
 from contextlib import closing
 
 import psycopg
+import pytest
 
 from rollcache_db.database import Database
 from rollcache_db.job_queue_schema import SCHEMA
@@ -10,6 +11,8 @@ from tests.api.calls import USUAL, Network, body_of, stations
 from tests.postgresql import cluster
 from tests.production.outages import assert_unavailable, post
 from tests.server import eventually, serving, working
+
+pytestmark = pytest.mark.slow
 
 
 def test_ids_in_any_script_are_planned_in_sql_ascii(postgresql):

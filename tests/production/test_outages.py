@@ -8,12 +8,14 @@ from random import Random
 
 import pytest
 
-from tests.api.calls import WAIT, Network, body_of, metrics
+from tests.api.calls import LONG_WAIT, Network, body_of, metrics
 from tests.postgresql import cluster
 from tests.production import story
 from tests.production.outages import assert_unavailable, post, send
 from tests.production.story import SETTINGS, counts
 from tests.server import eventually, serving
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_restart_of_postgresql():
@@ -31,9 +33,9 @@ def test_a_restart_of_postgresql():
         database.start()
         network.close(3)
         with ThreadPoolExecutor() as pool:
-            poll = pool.submit(network.actions, "east", since=4, wait=WAIT)
+            poll = pool.submit(network.actions, "east", since=4, wait=LONG_WAIT)
             send(network, range(4, 6))
-            assert poll.result(WAIT / 2)["version"] > 4
+            assert poll.result(LONG_WAIT / 2)["version"] > 4
         story.assert_nothing_lost(network, 6)
         assert metrics(server.http)["rollcache_database_up", ()] == 1
 

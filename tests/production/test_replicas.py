@@ -18,6 +18,8 @@ from tests.production import story
 from tests.production.story import SETTINGS, STATIONS, counts
 from tests.server import ROLLCACHE, eventually, serving, working
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def site(postgresql):

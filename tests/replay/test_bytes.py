@@ -19,6 +19,7 @@ from rollcache.replay.shot_noise import ShotNoise
 from rollcache.replay.stations import reports_of
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
+from tests.sweeps import sampled
 
 # a -3- b -4- c, and d out of reach.
 LINE = {
@@ -138,12 +139,13 @@ def test_the_pooled_rival_takes_a_front_only_where_that_is_cheaper():
     assert large.origin_bytes.sum() == trace.sizes[np.unique(trace.contents)].sum()
 
 
-@pytest.mark.parametrize("capacity", [60, 400, 2000])
+@pytest.mark.parametrize("capacity", sampled([60, 400, 2000]))
 def test_with_both_settings_no_size_of_disk_loses_to_a_rival(capacity):
     scores = compare(drawn(30, capacity), ["default", *RIVALS], warm_up=6).scores
     assert scores["default"].cost < 1.02 * min(scores[rival].cost for rival in RIVALS)
 
 
+@pytest.mark.slow
 def test_second_copies_leave_room_for_a_rare_large_file(workload_of):
     network = LINE | AUTO | {"stations": [{"id": one, "capacity": 1000} for one in "abc"]}
     rows = [(hour, one, f"/{n}", 1, 10) for hour in range(24) for one in "abc" for n in range(95)]
@@ -180,6 +182,7 @@ def test_a_share_of_the_whole_disk_leaves_room_for_a_pin(stations):
     assert min(pinned.split.spaces.values()) <= 10
 
 
+@pytest.mark.slow
 def test_the_automatic_split_costs_the_same_over_http(controller):
     workload = drawn(6, 1500)
     direct = SCHEMES["default"](Run(workload))

@@ -38,6 +38,7 @@ def test_every_call_works_whatever_the_ids(controller, name):
     assert (refusal.value.status, refusal.value.code) == (404, "network_not_found")
 
 
+@pytest.mark.slow
 def test_a_large_station_gets_short_answers_and_its_actions_in_parts(controller):
     stations = [{"id": one, "capacity": 1, "url": f"http://{one}.invalid"} for one in "ab"]
     network = {"stations": stations, "links": [{"between": ["a", "b"], "cost": 3}]}

@@ -66,6 +66,16 @@ def test_a_trace_without_a_network_gets_a_grid_and_a_note_of_it(replay, files):
     assert "capacity  4 each (set it with --capacity)" in replay(*flags)[2]
 
 
+def test_a_trace_without_stations_plays_on_a_network_of_one(replay, tmp_path):
+    network, trace = tmp_path / "network.yaml", tmp_path / "trace.csv"
+    network.write_text("stations: [{id: edge, capacity: 1kB}]")
+    trace.write_text("1 a 600\n2 a 600\n")
+    flags = "--trace", trace, "--network", network, "--in-process", "--json"
+    columns = "--columns", "time=1,content=2,size=3"
+    _, output, _ = replay(*flags, *columns, "--schemes", "reactive_local")
+    assert json.loads(output)["schemes"]["reactive_local"]["origin_share"] == 0.5
+
+
 def test_a_station_that_no_network_may_have_is_named(replay, files):
     code, _, errors = replay("--trace", files({}, [(1, "a/b", "x", 1, 1)])[1])
     assert (code, "the trace's station 'a/b'" in errors) == (2, True)
@@ -151,6 +161,7 @@ def test_a_trace_from_the_future_is_refused_before_it_is_played(replay, files, c
     assert "reaches 3020-03-01T02:00:00Z" in errors
 
 
+@pytest.mark.slow
 def test_the_demo_shows_actions_and_costs_whatever_the_users_settings(scratch):
     settings = {"ROLLCACHE_ADMIN_TOKEN": "x" * 32, "TMPDIR": str(scratch), "PATH": ""}
     demo = subprocess.run(
@@ -166,6 +177,7 @@ def test_the_demo_shows_actions_and_costs_whatever_the_users_settings(scratch):
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_replay_leaves_no_server_and_no_files(scratch, number):
     replay = subprocess.Popen(

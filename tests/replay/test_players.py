@@ -27,6 +27,7 @@ def networks_at(url):
     return httpx2.get(f"{url}/v1/networks", trust_env=False).json()["networks"]
 
 
+@pytest.mark.slow
 def test_a_scenario_gets_the_same_plans_over_http_and_in_process(controller):
     workload = SCENARIOS["ins-1.2"].workload()
     expected = plans(in_process, workload)

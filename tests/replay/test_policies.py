@@ -13,6 +13,7 @@ from rollcache_optimizer import solve
 from rollcache_optimizer.baselines import hold
 from rollcache_optimizer.policies.myopic import myopic
 from rollcache_optimizer.policies.one_step import one_step
+from tests.sweeps import sampled
 
 SMALL = replace(SCENARIOS["ins-1.2"], stages=8, new_contents=3, penalty=10)
 
@@ -26,7 +27,7 @@ def plans(player, workload):
 
 
 @pytest.mark.parametrize(
-    "name", ["rolling_horizon", "one_step", "static", "lru_single", "lru_multi"]
+    "name", sampled(["rolling_horizon", "one_step", "static", "lru_single", "lru_multi"])
 )
 def test_with_announcements_a_policy_plans_the_same_over_http_and_in_process(controller, name):
     workload = replace(SMALL, timing="ahead", announce_ahead=2).workload().with_policy(name=name)
@@ -80,7 +81,7 @@ def test_a_solver_of_ones_own_may_drop_a_copy_that_there_is_room_for(workload_of
     ]
 
 
-@pytest.mark.parametrize("run", range(3))
+@pytest.mark.parametrize("run", sampled(range(3)))
 def test_where_features_predict_demand_announcing_lowers_the_cost(run):
     scenario = replace(
         SCENARIOS["ins-3.1"], timing="ahead", zipf_skew=0.8, new_contents=10, level=50

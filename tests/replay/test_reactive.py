@@ -15,6 +15,7 @@ from rollcache.replay.shot_noise import ShotNoise
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 from rollcache.slots import slot_of
+from tests.sweeps import sampled
 
 PAIR = {
     "stations": [{"id": "b", "capacity": 2}, {"id": "a", "capacity": 2}],
@@ -103,7 +104,8 @@ def test_no_cache_and_the_bounds_have_no_reactive_share():
 
 
 @pytest.mark.parametrize(
-    "reactive", [{"share": 0.5}, {"share": 0.3, "mode": "hashed"}, {"share": 1, "mode": "hashed"}]
+    "reactive",
+    sampled([{"share": 0.5}, {"share": 0.3, "mode": "hashed"}, {"share": 1, "mode": "hashed"}]),
 )
 def test_minute_periods_with_a_share_cost_the_same_over_http(controller, reactive):
     drawn = ShotNoise(rows=1, columns=2).workload().at_traffic_prices()

@@ -11,6 +11,7 @@ from rollcache.replay.comparison import compare
 from rollcache.replay.players import over_http
 from rollcache.replay.scenarios import SCENARIOS
 from rollcache.replay.schemes import SCHEMES, Run, schemes_named
+from tests.sweeps import sampled
 
 ALONE = {"stations": [{"id": "a", "capacity": 1}], "policy": {"timing": "same_period"}}
 # A swap costs 200. One for y saves 80 in hour 2, and 260 more in hours 3 and 4.
@@ -44,7 +45,7 @@ def assert_lb_then_dp_then_the_rest(workload, solver):
     assert optimum <= min(costs.values()) + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8), quick=2))
 def test_on_a_trace_nothing_beats_dp_and_dp_does_not_beat_lb(workload_of, seed):
     solver = ("greedy", "refined", "exact", "single_copy")[seed % 4]
     assert_lb_then_dp_then_the_rest(random_workload(workload_of, seed), solver)

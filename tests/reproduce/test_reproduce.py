@@ -54,6 +54,7 @@ def report(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_table_2_agrees_with_a_replay_and_shows_the_papers_values(report):
     rows = {row["column"]: row for row in rows_of(report / "table-2.csv")}
     flags = "--schemes", ",".join(rows), "--solver", "exact", "--in-process", "--json"
@@ -66,6 +67,7 @@ def test_table_2_agrees_with_a_replay_and_shows_the_papers_values(report):
     assert f"over Table II is {sum(errors) / 7:.3f}" in (report / "report.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_tables_alone_are_those_of_the_whole_report(report, tmp_path):
     done = rollcache("reproduce", "--tables", *SUBSET, "--jobs", 1, "--output", tmp_path)
     assert "over Table II is" in done.stdout
@@ -75,6 +77,7 @@ def test_the_tables_alone_are_those_of_the_whole_report(report, tmp_path):
     assert "`rollcache reproduce --tables --runs 2" in (tmp_path / "report.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_page_shows_three_figures_and_owns_up_to_the_fit(report):
     page = (report / "report.md").read_text()
     images = [imread(report / name) for name in re.findall(r"!\[.*\]\((.*)\)", page)]
@@ -91,12 +94,14 @@ def table_of(name, scenario):
     return tabulate(experiment, sampling, outcomes)
 
 
+@pytest.mark.slow
 def test_drawn_noise_is_named_and_still_counts_as_the_papers_scenario():
     said = list(findings(table_of("table-2", replace(SCENARIOS["ins-1.1"], forecast="drawn"))))
     assert said[0] == "The rolling horizons forecast with drawn noise."
     assert "That is for 1 of its 12 rows." in said
 
 
+@pytest.mark.slow
 def test_overrides_are_flagged_and_legends_follow_them(report):
     assert "Parameters are overridden" in (report / "report.md").read_text()
     table = table_of("catalogue-and-topology", replace(SCENARIOS["ins-1.1"], stages=3, contents=7))
@@ -154,12 +159,14 @@ def test_a_difference_is_resolved_only_if_its_interval_excludes_0():
     assert signs(Table(None, rows), "rh2") == (2, 1, 3)
 
 
+@pytest.mark.slow
 def test_only_lb_is_below_the_optimum(report):
     rows = rows_of(report / "optimum.csv")
     assert {row["scenario"] for row in rows} == {"ins-1.1", "tiny"}
     assert {row["column"] for row in rows if float(row["value"]) < -1e-9} == {"lb"}
 
 
+@pytest.mark.slow
 def test_a_second_call_plays_only_what_is_missing_or_damaged(report, tmp_path):
     folder = shutil.copytree(report, tmp_path / "again")
     lost, damaged, *kept = sorted((folder / "runs").iterdir())

@@ -8,6 +8,9 @@ from rollcache.replay.scenarios import SCENARIOS
 from rollcache.reproduce.published import COLUMNS, COSTS
 from rollcache.reproduce.small_day import SmallDay, can_play
 from rollcache.reproduce.trials import Play
+from tests.sweeps import sampled
+
+STAGES = {"ins-1.4": 8, "ins-1.2": 24, "ins-3.4": 2}
 
 
 def assert_as_replayed(scenario, scheme, solver="exact"):
@@ -16,9 +19,9 @@ def assert_as_replayed(scenario, scheme, solver="exact"):
 
 
 @pytest.mark.parametrize("scheme", COLUMNS)
-@pytest.mark.parametrize(("name", "stages"), [("ins-1.2", 24), ("ins-1.4", 8), ("ins-3.4", 2)])
-def test_every_scheme_of_the_tables_costs_what_its_replay_costs(name, stages, scheme):
-    assert_as_replayed(replace(SCENARIOS[name], stages=stages), scheme)
+@pytest.mark.parametrize("name", sampled(STAGES))
+def test_every_scheme_of_the_tables_costs_what_its_replay_costs(name, scheme):
+    assert_as_replayed(replace(SCENARIOS[name], stages=STAGES[name]), scheme)
 
 
 @pytest.mark.parametrize(

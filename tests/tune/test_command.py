@@ -5,9 +5,12 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from rollcache.documents.network import Network
 
 
+@pytest.mark.slow
 def test_a_trace_alone_gives_a_whole_network_a_page_and_csv_files(tmp_path):
     rows = [
         f"2020-03-01T{hour:02}:00:00Z,{station},{content},{requests}"

@@ -89,6 +89,7 @@ def test_contents_that_last_seconds_are_left_to_a_shared_reactive_cache(capsys):
     assert "beats an LRU at each station, but not" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_favourite_that_changes_often_gets_a_short_period():
     # Every other request is for the favourite of that 5 minutes, and the rest come once.
     seconds = np.arange(0, HOUR // 2, 4)
@@ -100,6 +101,7 @@ def test_a_favourite_that_changes_often_gets_a_short_period():
     assert replayed.after(result.judged.scored // 60).cost == result.score.cost
 
 
+@pytest.mark.slow
 def test_the_search_does_not_see_the_later_part():
     # In the last third of one, each content comes twice, which only a reactive share gains from.
     seconds = np.arange(0, 1200, 4)
@@ -129,6 +131,7 @@ def test_a_search_window_shorter_than_a_day_covers_the_busy_hours():
     assert 48 * HOUR < windows[60].scored <= 70 * HOUR < 71.8 * HOUR < windows[60].stop < 92 * HOUR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_sparse_demand_with_long_gaps_gets_a_network(seed):
     random = np.random.default_rng(seed)
