@@ -11,7 +11,7 @@ from pathlib import Path
 
 import httpx2
 
-from rollcache.agent.caches.nginx import entries
+from rollcache.agent.caches.nginx.planned import PlannedZone
 from rollcache.agent.running import run, run_once
 from rollcache.agent.settings import Settings, origin_at
 from rollcache.agent.store.store import Store
@@ -173,13 +173,10 @@ class Bed(ExitStack):
         return self._held(site)
 
     def _held(self, site):
-        store, held = Store(site.store), {}
+        store, held = store_of(site), {}
         for copy in filter(None, map(store.record, store.contents())):
-            if copy.in_nginx:
-                path = Path(entries.path_of(f"{site.store}/planned", copy.key("")))
-                held[copy.content] = path.read_bytes().partition(b"\r\n\r\n")[2]
-            else:
-                held[copy.content] = (site.store / copy.name).read_bytes()
+            stored = file_of(site, copy).read_bytes()
+            held[copy.content] = stored.partition(b"\r\n\r\n")[2] if copy.handed_over else stored
         return held
 
     def reported(self, site, start=START):
@@ -189,6 +186,16 @@ class Bed(ExitStack):
         """What the first plan that is newer than `after` has at the station."""
         self.client.actions(self.name, site.name, since=after.version, wait=60)
         return self.client.assignment(self.name, site.name).contents
+
+
+def store_of(site):
+    return Store(site.store, PlannedZone(site.store))
+
+
+def file_of(site, copy):
+    if copy.handed_over:
+        return Path(PlannedZone(site.store).path(copy.content, copy.held))
+    return site.store / copy.name
 
 
 def children(pid):

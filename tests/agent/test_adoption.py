@@ -5,11 +5,11 @@ from itertools import islice
 
 import pytest
 
-from rollcache.agent.caches.nginx import publisher
-from rollcache.agent.caches.nginx.publisher import Publisher
+from rollcache.agent.caches.nginx import reactive
+from rollcache.agent.caches.nginx.cache import NginxCache
 from rollcache.documents.stations import Report
 from rollcache.slots import slot_of
-from tests.agent.bed import HOUR, START, answer, get, served
+from tests.agent.bed import HOUR, START, answer, append, get, line, served
 from tests.agent.origin import File, body_of
 from tests.agent.test_healing import damage
 from tests.server import eventually
@@ -58,14 +58,15 @@ def test_what_a_shrinking_cache_evicts_is_still_adopted(bed, origin, monkeypatch
     (north,) = bed.managed({"north": []}, **AUTO)
     served(north, "/a")
     origin.forget()
-    take_settings = Publisher.take_settings
+    follow_orders = NginxCache.follow_orders
 
     def with_evictions(self):
-        for entry in north.store.glob("reactive/*/*") if self.aside.contents() else ():
+        reserved = any(north.store.glob("rollcache-adopting/*"))
+        for entry in north.store.glob("reactive/*/*") if reserved else ():
             entry.unlink()
-        take_settings(self)
+        follow_orders(self)
 
-    monkeypatch.setattr(Publisher, "take_settings", with_evictions)
+    monkeypatch.setattr(NginxCache, "follow_orders", with_evictions)
     bed.plan(size, north=["/a"])
     bed.once(north)
     found = answer(north, "/a")
@@ -78,7 +79,7 @@ def test_what_a_shrinking_cache_evicts_is_still_adopted(bed, origin, monkeypatch
     "purge", [{"contents": ["/a~"]}, {"contents": ["/%61~"]}, {"prefixes": ["/a"]}], ids=str
 )
 def test_a_purged_entry_is_not_adopted(bed, origin, monkeypatch, purge):
-    monkeypatch.setattr(publisher, "sweep", lambda *_: None)  # which may take long
+    monkeypatch.setattr(reactive, "sweep", lambda *_: None)  # which may take long
     origin.add("/a%7E")
     (north,) = bed.managed({"north": []}, **AUTO)
     served(north, "/a%7E")
@@ -281,3 +282,13 @@ def test_the_reactive_cache_has_what_the_plan_leaves(bed, origin):
     bed.plan(6 * MB, north=["/b"])
     bed.once(north)
     assert (sorted(bed.held(north)), bed.workers(north)) == (["/b"], workers)
+
+
+@pytest.mark.usefixtures("either_nginx")
+def test_only_a_station_with_lua_is_made_a_front(bed):
+    north, _ = bed.managed({"north": [], "south": []}, **AUTO)
+    append(north.access_log, line("/a", "01/Mar/2020:10:10:00 +0000"))
+    bed.client.report(bed.name, "south", Report(period_start=START + HOUR, counts={}))
+    bed.once(north)
+    assert bed.client.status(bed.name).stations[0].can_front == bed.lua
+    assert bed.lua or not bed.client.assignment(bed.name, "north").front

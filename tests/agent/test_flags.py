@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from rollcache.agent.ids import content_of
+from rollcache.agent.ids import ContentIds
 from rollcache.agent.settings import header_of, origin_at
 from tests.agent.bed import START, append, get, line, logged, served
 from tests.agent.origin import File, body_of, self_signed, serving_origin
@@ -29,15 +29,16 @@ def test_requests_that_differ_in_ignored_parameters_share_one_fetch(origin, stat
 
 def test_nginx_and_the_agent_leave_the_same_parameters_out(bed, origin):
     globs, draws = ("utm_*", "t?", "[ab]x", "a.b"), random.Random(0)
+    content_of = ContentIds("", globs).of
     parts = ["utm_a=1", "utm_", "t1=?", "t=1", "ax", "cx=2", "a.b=", "aXb", "q=t1", "", "k=a?t1=2"]
     targets = ["/a?" + "&".join(draws.choices(parts, k=draws.randint(0, 7))) for _ in range(150)]
-    origin.files["/a?*"] = lambda _: File(content_of(origin.asked()[-1], globs).encode())
+    origin.files["/a?*"] = lambda _: File(content_of(origin.asked()[-1]).encode())
     origin.files["/a"] = origin.files["/a?*"]
     (north,) = bed.managed({"north": []}, flags={"ignore_query": globs}, **REACTIVE)
-    ids = [content_of(target, globs) for target in targets]
+    ids = [content_of(target) for target in targets]
     assert [get(north.port, target).body.decode() for target in targets] == ids
     assert len(origin.requests) == len(set(ids))
-    assert content_of("/a?utm_a=1&q=t1&t1=2", globs) == "/a?q=t1"
+    assert content_of("/a?utm_a=1&q=t1&t1=2") == "/a?q=t1"
 
 
 def test_a_signed_content_is_counted_as_one_and_fetched_with_a_viewers_link(bed, origin):

@@ -6,8 +6,7 @@ from email.utils import formatdate
 
 import pytest
 
-from rollcache.agent.store.store import Store
-from tests.agent.bed import answer, get
+from tests.agent.bed import answer, get, store_of
 from tests.agent.origin import File, body_of
 from tests.server import eventually
 
@@ -64,7 +63,7 @@ def test_the_origin_is_asked_for_a_playlist_only_while_it_is_watched(bed, origin
         time.sleep(0.25)
     watched = len(origin.requests)
     assert 1 <= watched <= 3
-    eventually(lambda: Store(north.store).get("/live.m3u8").size < 12)  # nginx replaced it
+    eventually(lambda: store_of(north).get("/live.m3u8").size < 12)  # nginx replaced it
     expire()
     assert len(origin.requests) == watched
 

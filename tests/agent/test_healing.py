@@ -5,15 +5,12 @@ import socket
 import threading
 from contextlib import suppress
 from itertools import count
-from pathlib import Path
 
 import pytest
 
-from rollcache.agent.caches.nginx import entries
 from rollcache.agent.filling import checking
-from rollcache.agent.store.store import Store
 from rollcache.testbed import processes
-from tests.agent.bed import answer, get, served, warnings
+from tests.agent.bed import answer, file_of, get, served, store_of, warnings
 from tests.agent.origin import File, body_of
 from tests.server import eventually
 
@@ -111,13 +108,12 @@ def test_a_file_that_is_larger_than_the_free_room_passes_through(bed, origin, di
 
 def damage(site, content, offset):
     """Turn 4 kB to zeros, and leave the file's size and time as they were."""
-    copy = Store(site.store).record(content)
-    name = entries.path_of("planned", copy.key("")) if copy.in_nginx else copy.name
-    before = (site.store / name).stat()
-    with Path(site.store / name).open("r+b") as file:
+    path = file_of(site, store_of(site).record(content))
+    before = path.stat()
+    with path.open("r+b") as file:
         file.seek(offset)
         file.write(bytes(4096))
-    os.utime(site.store / name, ns=(before.st_atime_ns, before.st_mtime_ns))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 @pytest.mark.parametrize("offset", [0, 2 * MB])
@@ -152,7 +148,7 @@ def test_no_peer_keeps_a_damaged_copy(bed, origin, caplog):
 def test_a_copy_that_its_peer_is_just_evicting_is_not_called_damaged(bed, origin, caplog):
     origin.add("/a", size=100_000)
     north, south = bed.managed({"north": ["/a"], "south": []}, 100_000, capacity=MB)
-    (north.store / f"{Store(north.store).record('/a').name}.json").unlink()
+    (north.store / f"{store_of(north).record('/a').name}.json").unlink()
     bed.plan(100_000, north=["/a"], south=["/a"])
     bed.once(south)
     assert origin.asked() == ["/a"]
@@ -165,7 +161,7 @@ def test_a_copy_that_clients_ask_for_is_checked_long_before_its_turn(bed, origin
     bed.start_agent(north)
     eventually(lambda: "Plan 1" in north.agent_log.read_text())
     for times in (1, 2):  # as a round of three hours may begin with it
-        eventually(lambda: (held := Store(north.store).get("/asked")) and held.in_nginx)
+        eventually(lambda: (held := store_of(north).get("/asked")) and held.handed_over)
         damage(north, "/asked", 50_000)
         assert get(north.port, "/asked").status == 200
         eventually(lambda times=times: north.agent_log.read_text().count("is damaged") == times)
@@ -191,7 +187,7 @@ def test_a_round_of_checks_takes_three_periods_or_keeps_to_its_rate(bed, origin,
     bed.plan(5 * MB, north=["/a"])
     bed.once(north)
     damage(north, "/a", 4 * MB)
-    store = Store(north.store)
+    store = store_of(north)
     clock = Clock(until=lambda: not len(store))
     checking.keep_checking(store, rate, lambda: 100, clock)
     assert least < clock.seconds <= most + 1

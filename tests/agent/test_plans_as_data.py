@@ -4,7 +4,8 @@ import threading
 
 import pytest
 
-from rollcache.agent.caches.nginx import places
+from rollcache.agent.caches.nginx import places_file
+from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.filling import reconciler
 from rollcache.agent.running import run_once
 from rollcache.documents.stations import Report
@@ -73,7 +74,7 @@ def test_nginx_reads_each_line_of_places_once_however_many_there_are(bed, origin
 
 
 def test_the_file_of_places_stays_short_and_survives_a_line_cut_short(bed, origin, monkeypatch):
-    monkeypatch.setattr(places, "_SLACK_BYTES", 0)
+    monkeypatch.setattr(places_file, "_SLACK_BYTES", 0)
     origin.add(*(f"/{number}" for number in range(5)))
     north, south = bed.managed({"north": [], "south": []})
     for number in range(4):
@@ -168,7 +169,7 @@ def test_copies_wait_for_an_nginx_that_starts_later(bed, origin):
 def test_the_gateway_serves_nobody_who_lacks_its_secret(bed, origin):
     origin.add("/a")
     (north,) = bed.managed({"north": []})
-    gateway = bed.settings(north).gateway
+    gateway = Layout(bed.settings(north)).gateway
     with pytest.raises(ConnectionError):
         get(gateway.port, "/a", host=gateway.host)
     assert get(north.port, "/a", X_Rollcache_Ask="sync").body == body_of("/a")

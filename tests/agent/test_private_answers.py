@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from rollcache.agent.caches.nginx.layout import Layout
 from tests.agent.bed import get, served
 from tests.agent.origin import File
 
@@ -37,7 +38,7 @@ def test_an_upgrade_drops_the_private_answers_that_were_stored_and_no_other(bed,
         served(north, content)
     for entry in north.store.glob("*/??/*"):
         entry.write_bytes(entry.read_bytes().replace(b"publick", b"private"))
-    bed.settings(north).upgrade_mark.unlink()
+    Layout(bed.settings(north)).upgrade_mark.unlink()
     origin.files = dict.fromkeys(origin.files, File(b"new"))
     bed.once(north)
     renewed = [content for content in origin.files if get(north.port, content).body == b"new"]

@@ -4,8 +4,8 @@ import gzip
 import json
 import re
 import shutil
+import time
 from contextlib import closing
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 
 from rollcache.agent.reporting.journal import Journal
 from rollcache.agent.reporting.log_tail import Checkpoint, new_lines
-from rollcache.agent.reporting.reporter import Reporter
-from rollcache.agent.store.store import Store
+from rollcache.agent.reporting.reporter import Mailbox, Reporter
 from rollcache.client import Client
 from rollcache.documents.stations import Ack, Report
 from rollcache.problems import ControllerError
 from rollcache.testbed.processes import free_ports
-from tests.agent.bed import HOUR, MAX_CONTENTS, START, append, get, line, logged
+from tests.agent.bed import HOUR, MAX_CONTENTS, START, append, get, line, logged, store_of
+from tests.agent.memory import MovableClock
 from tests.agent.relay import relaying
 from tests.server import eventually
 
@@ -34,9 +34,19 @@ def north(bed):
 
 
 @pytest.fixture
-def reporter(bed, north):
+def clock():
+    return MovableClock(time.time())
+
+
+@pytest.fixture
+def mailbox():
+    return Mailbox()
+
+
+@pytest.fixture
+def reporter(bed, north, clock, mailbox):
     with closing(Journal(north.store / "state/journal.sqlite")) as journal:
-        yield Reporter(bed.settings(north), bed.client, journal, Store(north.store))
+        yield Reporter(bed.settings(north), bed.client, journal, store_of(north), clock, mailbox)
 
 
 def counted(reporter):
@@ -177,13 +187,10 @@ def test_times_with_offsets_and_out_of_order_fall_into_their_utc_periods(north, 
     assert counted(reporter) == {START: {"/a": 3}, START + HOUR: {"/a": 1}}
 
 
-def test_a_period_is_reported_only_a_little_after_its_end(north, reporter, monkeypatch):
+def test_a_period_is_reported_only_a_little_after_its_end(north, reporter, clock):
     append(north.access_log, line("/a"))
     for seconds, due in [(-1, {}), (1, {}), (6, {START: {"/a": 1}})]:
-        now = (START + HOUR).timestamp() + seconds
-        monkeypatch.setattr(
-            "rollcache.agent.reporting.reporter.time", SimpleNamespace(time=lambda t=now: t)
-        )
+        clock.now = (START + HOUR).timestamp() + seconds
         assert counted(reporter) == due
 
 
@@ -239,11 +246,11 @@ def test_a_report_is_cut_until_a_proxy_lets_it_through(bed, north):
     assert (counts["/99"], len(counts)) == (2, 25)
 
 
-def test_an_ack_that_will_never_be_accepted_holds_up_no_other(bed, north, reporter):
+def test_an_ack_that_will_never_be_accepted_holds_up_no_other(bed, north, reporter, mailbox):
     plan = bed.plan()
     too_many = [f"/{number}" for number in range(MAX_CONTENTS + 1)]
     good = Ack(version=plan.version)
-    reporter.acks += [Ack(version=99), Ack(version=plan.version, uncacheable=too_many), good]
+    mailbox.acks.extend([Ack(version=99), Ack(version=plan.version, uncacheable=too_many), good])
     reporter.send_acks()
     assert bed.client.acks == [good]
 

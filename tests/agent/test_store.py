@@ -5,20 +5,19 @@ import os
 import shutil
 import threading
 import time
-from contextlib import closing
 
 import pytest
 
+from rollcache.agent.caches.nginx.planned import PlannedZone
 from rollcache.agent.caching import fresh_until
 from rollcache.agent.filling import fetching
-from rollcache.agent.filling.reconciler import Reconciler
 from rollcache.agent.orders import news
 from rollcache.agent.orders.news import ask
-from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import origin_at
 from rollcache.agent.store.copies import new_name
-from rollcache.agent.store.store import Download, Store
-from tests.agent.bed import HOUR, START, append, line
+from rollcache.agent.store.download import Download
+from rollcache.agent.store.store import Store
+from tests.agent.bed import HOUR, START, append, line, store_of
 from tests.agent.origin import File, body_of, serving_origin
 
 
@@ -27,7 +26,7 @@ def bodies(*contents, size=1000):
 
 
 def copies_in(site):
-    store = Store(site.store)
+    store = store_of(site)
     return {content: store.record(content) for content in store.contents()}
 
 
@@ -114,7 +113,7 @@ def test_a_content_of_unknown_size_takes_no_room_that_was_planned_for_another(be
 
 
 def test_a_download_that_cannot_begin_gives_its_room_back(tmp_path):
-    store, in_the_way = Store(tmp_path), tmp_path / "6a"  # where /a belongs
+    store, in_the_way = Store(tmp_path, PlannedZone(tmp_path)), tmp_path / "6a"  # where /a belongs
     store.capacity, name = 1000, new_name("/a")
     in_the_way.touch()
     with pytest.raises(NotADirectoryError):
@@ -160,7 +159,7 @@ def test_a_full_disk_fails_the_add_and_leaves_nothing(bed, origin, monkeypatch):
     origin.add("/a")
     (north,) = bed.network("north")
     bed.plan(north=["/a"])
-    monkeypatch.setattr("rollcache.agent.store.store.Download.write", full)
+    monkeypatch.setattr("rollcache.agent.store.download.Download.write", full)
     bed.once(north)
     assert files_in(north.store) == []
     assert "No space left" in bed.client.acks[0].failed["/a"]
@@ -218,47 +217,6 @@ def test_a_fill_keeps_within_its_concurrency_and_its_rate(bed, origin):
     assert max(waiting) <= 2
 
 
-def reconciler_of(bed, site):
-    """As in a running agent, between two plans."""
-    bed.once(site)
-    settings, store = bed.settings(site), Store(site.store)
-    fetcher = bed.enter_context(closing(fetching.Fetcher(store, settings)))
-    reconciler = Reconciler(settings, store, fetcher, Orders.saved(settings), lambda ack: None)
-    bed.callback(reconciler.close)
-    assert not reconciler.work(0)
-    return reconciler
-
-
-def test_a_wiped_store_is_filled_again_without_waiting_for_the_next_report(bed, origin):
-    origin.add("/a", "/b")
-    (north,) = bed.network("north")
-    bed.plan(north=["/a", "/b"])
-    reconciler = reconciler_of(bed, north)
-    shutil.rmtree(north.store)
-    reconciler.survey()
-    while reconciler.work(0.1):
-        pass
-    assert bed.held(north) == bodies("/a", "/b")
-
-
-def test_a_fill_begins_at_a_random_moment_so_that_stations_do_not_fill_together(
-    bed, origin, monkeypatch
-):
-    origin.add("/a")
-    (north,) = bed.network("north")
-    reconciler, ranges = reconciler_of(bed, north), []
-    bed.plan(north=["/a"])
-
-    monkeypatch.setattr("random.uniform", lambda *ends: ranges.append(ends) or 0.3)
-    began = time.monotonic()
-    reconciler.take(ask(bed.client, bed.settings(north), since=0), jitter=True)
-    reconciler.survey()
-    while reconciler.work(0.1):
-        pass
-    assert time.monotonic() - began >= 0.3
-    assert (ranges, bed.held(north)) == ([(0, 30)], bodies("/a"))
-
-
 def test_a_copy_that_the_origin_changes_or_withdraws_is_revalidated(bed, origin):
     contents = ["/same", "/changed", "/withdrawn", "/outage", "/strict", "/now-private", "/dated"]
     origin.add(*contents)
@@ -276,7 +234,7 @@ def test_a_copy_that_the_origin_changes_or_withdraws_is_revalidated(bed, origin)
     assert bed.held(north) == bodies(*contents)  # they are still fresh
 
     for content in contents:
-        Store(north.store).doubt(content)
+        store_of(north).doubt(content)
     bed.once(north)
     assert bed.held(north) == bodies("/same", "/outage", "/dated") | {"/changed": b"new"}
     now = copies_in(north)

@@ -87,7 +87,7 @@ class Asker:
         """The origin's answer, after its redirects if the operator wants them followed."""
         settings, origin = self._settings, self._settings.origin
         home = url = f"{origin.scheme}://{origin.authority}"
-        target = origin.prefix + target
+        target = settings.ids.target(target)
         for _ in range(_MOST_REDIRECTS + 1):
             own = settings.headers_for_origin if url == home else {}
             response = self._get(url, target, headers | own, _ORIGIN_PATIENCE)

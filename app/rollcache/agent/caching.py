@@ -42,13 +42,13 @@ def forbids_sharing(headers: Headers) -> str | None:
     return next((name for name in ("private", "no-store", "no-cache") if name in directives), None)
 
 
-def why_uncacheable(headers: Headers, now: float, *, in_nginx: bool) -> str | None:
+def why_uncacheable(headers: Headers, now: float, *, as_file: bool) -> str | None:
     """Why no copy may be made of the answer, if so. A plain file serves fewer kinds."""
     if directive := forbids_sharing(headers):
         return f"the answer is marked {directive}"
     if "set-cookie" in headers:
         return "the answer sets a cookie"
-    if _names(headers.get("vary", "")).difference(SHARED_VARY if in_nginx else SHARED_VARY[:1]):
+    if _names(headers.get("vary", "")).difference(SHARED_VARY[:1] if as_file else SHARED_VARY):
         return f"the answer varies by {headers['vary']}"
     if _stated_lifetime(headers, now) == 0:
         return "the answer expires at once"

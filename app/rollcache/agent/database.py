@@ -1,7 +1,7 @@
 """An SQLite file of the agent's, which comes back if its folder is wiped."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,19 +24,40 @@ class Database:
     def close(self) -> None:
         self._db.close()
 
-    def _one(self, query: str, *values: object) -> Any:
+    def execute(self, query: str, *values: object) -> sqlite3.Cursor:
+        return self._db.execute(query, values)
+
+    def execute_many(self, query: str, rows: Iterable[Sequence[object]]) -> None:
+        self._db.executemany(query, rows)
+
+    def one(self, query: str, *values: object) -> Any:
         """The first column of the first row, or None."""
-        row = self._db.execute(query, values).fetchone()
+        row = self.execute(query, *values).fetchone()
         return row[0] if row else None
 
-    def _fact(self, name: str) -> Any:
-        return self._one("SELECT value FROM facts WHERE name = ?", name)
+    def column(self, query: str, *values: object) -> list[Any]:
+        return [value for (value,) in self.execute(query, *values)]
 
-    def _set_fact(self, name: str, value: object) -> None:
-        self._db.execute("REPLACE INTO facts VALUES (?, ?)", (name, value))
+    def fact(self, name: str) -> Any:
+        return self.one("SELECT value FROM facts WHERE name = ?", name)
+
+    def set_fact(self, name: str, value: object) -> None:
+        self.execute("REPLACE INTO facts VALUES (?, ?)", name, value)
 
     @contextmanager
-    def _change(self) -> Iterator[sqlite3.Connection]:
+    def keeping_only(self, table: str, rows: Iterable[tuple[str, object]]) -> Iterator[None]:
+        """Delete from `table` the contents that `rows` lacks. The block has those in `incoming`."""
+        self.execute("CREATE TEMP TABLE IF NOT EXISTS incoming (content TEXT, value)")
+        self.execute_many("INSERT INTO incoming VALUES (?, ?)", rows)
+        self.execute(
+            f"DELETE FROM {table} WHERE content NOT IN (SELECT content FROM incoming ORDER BY 1)"
+        )
+        yield
+        self.execute("DROP TABLE incoming")
+
+    @contextmanager
+    def change(self) -> Iterator[sqlite3.Connection]:
+        """A transaction."""
         if self._path and not self._path.exists():  # wiped, but the open file can still be read
             restored = _connect(self._path)
             self._db.backup(restored)

@@ -1,7 +1,8 @@
-"""Write files that nginx's workers can read, whatever the umask, and never half of one."""
+"""Files that a cache's own user can read, whatever the umask, and that are never half written."""
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def make_folder(folder: Path) -> None:
 
 
 def free_room(folder: Path) -> int:
-    """The bytes that nginx's workers may still write there, or 0 if that is next to nothing."""
+    """The bytes that other users may still write there, or 0 if that is next to nothing."""
     disk = os.statvfs(folder)
     short_of_bytes = disk.f_bavail < min(disk.f_blocks / 10, _LEAST_BYTES / disk.f_frsize)
     short_of_inodes = disk.f_favail < min(disk.f_files / 10, _LEAST_INODES)
@@ -44,3 +45,23 @@ def replace_file(path: Path, data: bytes, *, durably: bool = True, mode: int = F
             file.flush()
             os.fsync(file.fileno())
     part.replace(path)
+
+
+def size_of(path: str) -> int:
+    """The file's size, or -1 if it is missing."""
+    try:
+        return os.stat(path).st_size  # noqa: PTH116
+    except (FileNotFoundError, NotADirectoryError):
+        return -1
+
+
+def delete(path: str) -> None:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        os.unlink(path)  # noqa: PTH108
+
+
+def files_in(root: Path) -> Iterator[str]:
+    """The path from `root` of everything in its folders of two letters."""
+    for folder in sorted(root.glob("??")):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            yield from (f"{folder.name}/{name}" for name in os.listdir(folder))  # noqa: PTH208

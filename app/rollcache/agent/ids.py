@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from urllib.parse import unquote
 
@@ -12,33 +13,35 @@ STEP_UP = r"(?i)^[^?]*(/|\\|%2f|%5c)(\.|%2e){2}($|[/\\?#;]|%2f|%5c)"
 _GLOB_PART = re.compile(r"\[!?[\w-]+\]|.", re.ASCII)
 
 
-def is_path(content: str, prefix: str) -> bool:
-    """Whether the id is a path that stays within an origin whose URL ends in `prefix`."""
-    path = unquote(content.partition("?")[0]).replace("\\", "/")
-    climbs = posixpath.normpath("./" + path).partition("/")[0] == ".."
-    return content.startswith("/") and not climbs and not (prefix and re.search(STEP_UP, content))
+@dataclass(frozen=True)
+class ContentIds:
+    """The one way from a request to a content's id, and from an id to a request at the origin."""
 
+    prefix: str  # the path of the origin's URL
+    ignored: tuple[str, ...]  # globs for the names of parameters
 
-def content_of(target: str, ignored: tuple[str, ...]) -> str:
-    """The id of a request's path and query, without the parameters whose names match a glob."""
-    path, _, query = target.partition("?")
-    if not (ignored and query):
-        return target
-    names, parameters = re.compile(names_pattern(ignored)), query.split("&")
-    kept = [one for one in parameters if not names.fullmatch(one.partition("=")[0])]
-    if len(kept) == len(parameters):
-        return target
-    query = "&".join(kept).rstrip("&")
-    return f"{path}?{query}" if query else path
+    def of(self, target: str) -> str:
+        """The id for a request's path and query."""
+        path, _, query = target.partition("?")
+        if not (self.ignored and query):
+            return target
+        names, parameters = re.compile(names_pattern(self.ignored)), query.split("&")
+        kept = [one for one in parameters if not names.fullmatch(one.partition("=")[0])]
+        if len(kept) == len(parameters):
+            return target
+        query = "&".join(kept).rstrip("&")
+        return f"{path}?{query}" if query else path
 
+    def is_path(self, content: str) -> bool:
+        """Whether the id is a path that stays within the origin's URL."""
+        path = unquote(content.partition("?")[0]).replace("\\", "/")
+        climbs = posixpath.normpath("./" + path).partition("/")[0] == ".."
+        leaves = bool(self.prefix and re.search(STEP_UP, content))
+        return content.startswith("/") and not climbs and not leaves
 
-def ignored_query_pattern(ignored: tuple[str, ...]) -> str:
-    """The same rule for nginx, whose groups have the path and up to eight runs of what is kept."""
-    if not ignored:
-        return ""
-    run = f"(?>(|.*?&)(?:(?:{names_pattern(ignored)})(?:=[^&]*+)?(?:&|$))+)"
-    few = "(?!(?:[^&]*+&){200})"  # PCRE's stack grows with each parameter
-    return f"^{few}([^?]*[?]){run}{6 * (run + '?')}(.*)$"
+    def target(self, content: str) -> str:
+        """The path and query to ask the origin for."""
+        return self.prefix + content
 
 
 def other_cookie_pattern(ignored: tuple[str, ...]) -> str:
@@ -48,7 +51,7 @@ def other_cookie_pattern(ignored: tuple[str, ...]) -> str:
 
 @cache
 def names_pattern(globs: Sequence[str]) -> str:
-    """A regular expression, for Python and nginx, that matches the names that some glob does."""
+    """A regular expression, for Python and PCRE, that matches the names that some glob does."""
 
     def part(match: re.Match[str]) -> str:
         if len(text := match[0]) > 1:

@@ -3,15 +3,13 @@
 import re
 import ssl
 from dataclasses import dataclass
-from hashlib import sha256
 from pathlib import Path
 from typing import Self
 
 import httpx2
 
 from rollcache.agent import CHECK_RATE, GATEWAY_PORT
-from rollcache.agent.ids import names_pattern
-from rollcache.agent.store.copies import PLANNED
+from rollcache.agent.ids import ContentIds, names_pattern
 from rollcache.documents.fields import quoted
 from rollcache.logs.log_format import LogFormat
 from rollcache.problems import InputError
@@ -151,42 +149,5 @@ class Settings:
         return list(dict.fromkeys((self.origin.authority, self.headers_for_origin["Host"])))
 
     @property
-    def gateway(self) -> Server:
-        """nginx's own listener, at a loopback address that no other site on the machine has."""
-        draws = sha256(bytes(self.nginx_dir or self.store)).digest()[:3]
-        host = ".".join(str(1 + draw % 254) for draw in draws)
-        return Server("http", f"127.{host}", self.gateway_port, "")
-
-    @property
-    def planned_cache(self) -> Path:
-        return self.store / PLANNED
-
-    @property
-    def reactive_cache(self) -> Path:
-        return self.store / "reactive"
-
-    @property
-    def set_aside(self) -> Path:
-        return self.store / "rollcache-adopting"
-
-    @property
-    def cors_cache(self) -> Path:
-        return self.store / "cors"
-
-    @property
-    def room_file(self) -> Path:
-        """In the folder of nginx's temporary files, so that it cannot outlast that."""
-        return self.store / "temp" / "room"
-
-    @property
-    def places_file(self) -> Path:
-        return self.store / "places"
-
-    @property
-    def upgrade_mark(self) -> Path:
-        """An empty file that says that no entry of an earlier version is private."""
-        return self.store / "entries-checked"
-
-    @property
-    def events_log(self) -> Path:
-        return self.store / "events.log"
+    def ids(self) -> ContentIds:
+        return ContentIds(self.origin.prefix, self.ignore_query)

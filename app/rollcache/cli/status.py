@@ -51,6 +51,8 @@ def _summary(status: Status) -> Iterator[str]:
     yield f"  Stations  {states}"
     if draining := [one.id for one in status.stations if one.draining]:
         yield f"  Draining  {', '.join(draining)}"
+    if limited := [one.id for one in status.stations if not one.can_front]:
+        yield f"  No front  {', '.join(limited)} (it needs nginx with Lua)"
     yield from _fills(status.stations)
     if plan := status.plan:
         yield (

@@ -14,7 +14,9 @@ from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from rollcache.agent.caches.nginx.config import Setup, render
+from rollcache.agent.caches.nginx.config import Setup
+from rollcache.agent.caches.nginx.layout import Layout
+from rollcache.agent.caches.nginx_maps.dialect import MapsDialect
 from rollcache.agent.disk import make_folder, replace_file
 from rollcache.agent.settings import Settings, origin_at
 from rollcache.problems import InputError
@@ -154,12 +156,12 @@ class Site:
             "", self.name, origin_at(origin), self.store, self.store, self.access_log, folder
         )
         make_folder(self.store)
-        files, revision = render(settings, Setup(secret))
+        files, revision = MapsDialect(settings).render(Setup(secret), None)
         for name, text in files.items():
             replace_file(folder / name, text)
 
         def is_replaced() -> bool:
-            at = settings.gateway
+            at = Layout(settings).gateway
             with closing(HTTPConnection(at.host, at.port, timeout=_PATIENCE_SECONDS)) as gateway:
                 try:
                     gateway.request("GET", "/", headers={"Host": secret, "X-Rollcache-Ask": "sync"})

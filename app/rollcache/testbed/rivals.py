@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from rollcache.agent.caches.nginx.entries import SLICE_BYTES
+from rollcache.agent.caches.nginx.keys import SLICE_BYTES
 from rollcache.testbed.demand import STATIONS
 from rollcache.testbed.processes import HOST, free_ports
 from rollcache.testbed.trimming import trimming_nginx

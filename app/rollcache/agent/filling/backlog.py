@@ -2,9 +2,10 @@
 
 import heapq
 import random
-import time
 from collections import deque
 from collections.abc import Iterable
+
+from rollcache.agent.clock import Clock
 
 _LONGEST_JITTER_SECONDS = 30
 _LEAST_PATIENCE_SECONDS = 10
@@ -13,9 +14,10 @@ _SHORTEST_PAUSE_SECONDS = 0.1
 
 
 class Backlog:
-    """Contents to add, to hand over and to revalidate. It may list one twice, or in vain."""
+    """Contents to add, to hand over and to revalidate. Entries may be duplicated or obsolete."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock, *, run_once: bool) -> None:
+        self._clock, self._run_once = clock, run_once
         self.to_hand_over: deque[str] = deque()
         self.stale: deque[str] = deque()
         self._missing: deque[str] = deque()
@@ -27,12 +29,13 @@ class Backlog:
     def has_adds(self) -> bool:
         return bool(self._missing or self._deferred)
 
-    def begin(self, period_seconds: int, *, jitter: bool, hurried: bool) -> None:
+    def begin(self, period_seconds: int, *, jitter: bool) -> None:
         """A plan has come. Every station hears of it at the same moment, hence the jitter."""
         longest = min(period_seconds / 20, _LONGEST_JITTER_SECONDS)
         if jitter:
-            self._adds_from = time.monotonic() + random.uniform(0, longest)
-        self._patience = max(0 if hurried else period_seconds / 4, _LEAST_PATIENCE_SECONDS)
+            self._adds_from = self._clock.monotonic() + random.uniform(0, longest)
+        # A single run waits only briefly for its peers.
+        self._patience = max(0 if self._run_once else period_seconds / 4, _LEAST_PATIENCE_SECONDS)
         if not self._deferred:
             self.note_progress()
 
@@ -44,28 +47,30 @@ class Backlog:
         self._missing.extendleft(reversed(list(contents)))
 
     def next_add(self) -> str | None:
-        now = time.monotonic()
+        now = self._clock.monotonic()
         if self._deferred and self._deferred[0][0] <= now:
             return heapq.heappop(self._deferred)[1]
         return self._missing.popleft() if self._missing and now >= self._adds_from else None
 
     def may_wait(self, size: int) -> bool:
         """Whether to go on waiting for a peer that should be fetching a content of this size."""
-        return time.monotonic() - self._waiting_since < self._patience + size / _SLOWEST_FILL
+        return self._clock.monotonic() - self._waiting_since < self._patience + size / _SLOWEST_FILL
 
     def defer(self, content: str) -> None:
         """Ask its peer again later. Many waiting contents must not flood the peer."""
-        now = time.monotonic()
+        now = self._clock.monotonic()
         pause = max((now - self._waiting_since) / 4, len(self._deferred) / 100)
         heapq.heappush(self._deferred, (now + max(pause, _SHORTEST_PAUSE_SECONDS), content))
 
     def note_progress(self) -> None:
         """A peer has delivered, so the others that we wait for get their time anew."""
-        self._waiting_since = time.monotonic()
+        self._waiting_since = self._clock.monotonic()
 
     def expect_expiry(self, content: str, at: float) -> None:
         heapq.heappush(self._expiries, (at, content))
 
     def queue_expired(self) -> None:
-        while self._expiries and self._expiries[0][0] <= time.time():
-            self.stale.append(heapq.heappop(self._expiries)[1])
+        expired: dict[str, None] = {}
+        while self._expiries and self._expiries[0][0] <= self._clock.time():
+            expired[heapq.heappop(self._expiries)[1]] = None
+        self.stale.extend(expired)

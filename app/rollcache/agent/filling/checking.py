@@ -8,9 +8,7 @@ import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 
-from rollcache.agent import caching
-from rollcache.agent.caches.nginx import entries
-from rollcache.agent.store.copies import PLANNED, Copy
+from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.store import Store
 from rollcache.documents.fields import quoted
 
@@ -20,7 +18,6 @@ _SERVED_PAUSE_SECONDS, _SERVED_ROUND_SECONDS = 2, 10
 _CHUNK_BYTES = 2**20
 _LEAST_BYTES = 2**17  # that a file counts as, since opening it costs too
 _BRIEF_SECONDS = 2
-_RECENT_SECONDS = 5  # within which the agent hears that nginx has replaced a copy
 _log = logging.getLogger(__name__)
 
 
@@ -86,7 +83,7 @@ def _check(store: Store, content: str) -> Iterator[int]:
                     yield read
                     read = 0
                 checksum, read = zlib.crc32(chunk, checksum), read + len(chunk)
-        except (FileNotFoundError, PermissionError, _ReplacedError):
+        except (FileNotFoundError, PermissionError):
             continue
         except OSError:
             checksum = None
@@ -101,16 +98,6 @@ def _check(store: Store, content: str) -> Iterator[int]:
     yield read
 
 
-class _ReplacedError(Exception):
-    """nginx has just stored the origin's newer answer in the copy's place."""
-
-
 def _body(store: Store, copy: Copy, encoding: str) -> Iterator[bytes]:
-    name = entries.path_of(PLANNED, copy.key(encoding))
-    with (store.root / (name if copy.in_nginx else copy.plain_file(encoding))).open("rb") as file:
-        if copy.in_nginx and (entry := entries.read_head(file)):
-            was = caching.validators(copy.forms[encoding].headers)
-            recent = time.time() - entry.written < _RECENT_SECONDS
-            if recent and (not was or was != caching.validators(entry.headers)):
-                raise _ReplacedError
+    with store.open(copy, encoding) as file:
         yield from iter(lambda: file.read(_CHUNK_BYTES), b"")

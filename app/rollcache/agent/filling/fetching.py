@@ -3,11 +3,9 @@
 import logging
 import re
 import threading
-import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, nullcontext, suppress
-from dataclasses import dataclass, field
 from functools import partial
 
 import httpx2
@@ -15,11 +13,12 @@ from pydantic import ValidationError
 
 from rollcache.agent import caching
 from rollcache.agent.asking import Ask, Asker, ChangedError, FetchError, headers_of, whole_body
-from rollcache.agent.caches.nginx.set_aside import answer_from
-from rollcache.agent.ids import content_of, is_path
+from rollcache.agent.clock import Clock
+from rollcache.agent.filling.jobs import Job
 from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
-from rollcache.agent.store.store import Download, NoRoomError, Store
+from rollcache.agent.store.download import Download
+from rollcache.agent.store.store import NoRoomError, Store
 from rollcache.documents.fields import quoted
 
 _SLOWEST_PEER = 64_000  # bytes a second, once its patience is used up
@@ -34,34 +33,19 @@ class NotYetError(FetchError):
     """The peer that fetches the content for the network does not have it yet."""
 
 
-@dataclass
-class Job:
-    content: str
-    period_seconds: int
-    peers: Sequence[Server] = ()
-    set_aside: Sequence[str] = ()  # the reactive cache's files of it
-    own_host: str | None = None  # to ask the gateway by, if the reactive cache has the content
-    planned_size: int | None = None
-    waits: bool = False  # for the first peer, for as long as it answers
-    link: str | None = None  # a client's URL for it, in case the origin wants its signature
-    purge_mark: int | None = None  # that a peer must have reached, if the content was purged
-    stale: Copy | None = None  # the copy to revalidate
-    real_size: int | None = None  # as far as the fetch found out, also if it failed
-    received: int = 0  # of the file that it is downloading
-    from_peer: bool = False
-    is_handover: bool = False  # to nginx, and no download
-    cancelled: threading.Event = field(default_factory=threading.Event)
-
-
 class Fetcher:
-    """Downloads and revalidates copies, for any thread."""
+    """Downloads and revalidates copies, for any thread.
 
-    def __init__(self, store: Store, settings: Settings) -> None:
-        self._store = store
-        self._settings = settings
+    A cache that serves clients can keep more kinds of answers than a plain file, and gzip forms.
+    """
+
+    def __init__(
+        self, store: Store, settings: Settings, clock: Clock, *, serves_clients: bool
+    ) -> None:
+        self._store, self._ids, self._clock = store, settings.ids, clock
         self._rate = settings.fetch_rate
-        self._for_nginx = bool(settings.nginx_dir)
-        self._first = {"Accept-Encoding": GZIP} if self._for_nginx else {}
+        self._serves_clients = serves_clients
+        self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
         self._asker = Asker(settings)
         self._lock = threading.Lock()
         self._received: Counter[str] = Counter()
@@ -82,9 +66,7 @@ class Fetcher:
         self._check_id(job.content)
         self._asker.renew_connections()
         try:
-            if copy := self._from_files(job) or (
-                self._from_peer(job, self._settings.gateway, own=True) if job.own_host else None
-            ):
+            if copy := self._adopt(job):
                 return copy
             for peer in job.peers:
                 if copy := self._from_peer(job, peer):
@@ -104,28 +86,30 @@ class Fetcher:
             raise FetchError(f"the origin failed: {_cause(error)}") from error
 
     def _check_id(self, content: str) -> None:
-        if not is_path(content, self._settings.origin.prefix):
+        if not self._ids.is_path(content):
             raise FetchError(f"{quoted(content)} is not a path at the origin", uncacheable=True)
-        asked = content_of(content.replace(" ", "%20"), self._settings.ignore_query)
-        if self._for_nginx and asked != content:
+        asked = self._ids.of(content.replace(" ", "%20"))
+        if self._serves_clients and asked != content:
             raise FetchError(f"clients' requests for it have the id {quoted(asked)}", final=True)
 
     def _is_resting(self, peer: Server) -> bool:
-        return time.monotonic() < self._resting_until.get(peer, 0)
+        return self._clock.monotonic() < self._resting_until.get(peer, 0)
 
-    def _from_files(self, job: Job) -> Copy | None:
-        if response := answer_from(job.set_aside):
+    def _adopt(self, job: Job) -> Copy | None:
+        if response := job.adoptable.read():
             with suppress(FetchError):  # only the origin's word counts
                 copy = self._copy(job, response, lambda _: nullcontext(response), _OWN)
-                return copy if self._is_sound(job, copy, None, "") else None
-        return None
+                if self._is_sound(job, copy, None, ""):
+                    return copy
+        server = job.adoptable.server
+        return self._from_peer(job, server, own=True) if server else None
 
     def _from_peer(self, job: Job, peer: Server, *, own: bool = False) -> Copy | None:
         if self._is_resting(peer):
             return None
         more = {} if job.purge_mark is None else {"X-Rollcache-Purged": str(job.purge_mark)}
         if own:
-            more |= {"Host": job.own_host or "", "X-Rollcache-Peer": "home"}
+            more |= job.adoptable.headers
         ask: Ask = lambda headers: self._asker.peer(peer, job.content, headers | more)  # noqa: E731
         try:
             with ask(self._first) as response:
@@ -138,12 +122,14 @@ class Fetcher:
             return None
         except httpx2.HTTPError as error:
             _log.warning("The peer at %s failed: %s", peer.url, _cause(error))
-            self._resting_until[peer] = time.monotonic() + _PEER_REST_SECONDS
+            self._resting_until[peer] = self._clock.monotonic() + _PEER_REST_SECONDS
             return None
         tag = response.headers.get("X-Rollcache-Copy", "")
         if not self._is_sound(job, copy, None if own else peer, tag):
             return None
-        if (self._for_nginx and "age" in response.headers) or not caching.conditions(copy.headers):
+        if (self._serves_clients and "age" in response.headers) or not caching.conditions(
+            copy.headers
+        ):
             return copy
         return copy.model_copy(update={"fresh_until": 0})  # so that the origin confirms it
 
@@ -190,8 +176,8 @@ class Fetcher:
                 if status == 304:
                     response.read()  # so that the connection can be used again
                     headers = stale.headers | headers
-                kept = {} if stale.in_nginx else {"headers": caching.worth_keeping(headers)}
-                return stale.model_copy(update=kept | _times(job, self._storable(headers)))
+                kept = {} if stale.handed_over else {"headers": caching.worth_keeping(headers)}
+                return stale.model_copy(update=kept | self._times(job, self._storable(headers)))
             if stale and status == 200:
                 self._store.remove(job.content)
             return self._copy(job, response, ask, "origin")
@@ -200,7 +186,7 @@ class Fetcher:
         """Download the answer. If it is compressed, also get the plain one for other clients."""
         name, packed = new_name(job.content), None
         form = self._download(job, response, ask, name, source)
-        if self._for_nginx and form.headers.get("content-encoding") == GZIP:
+        if self._serves_clients and form.headers.get("content-encoding") == GZIP:
             path, first = self._store.root / name, form
             try:
                 with ask({}) as response:
@@ -210,7 +196,7 @@ class Fetcher:
             except BaseException:
                 self._store.discard(name, first.size)
                 raise
-        times = _times(job, headers_of(response))
+        times = self._times(job, headers_of(response))
         copy = Copy(**dict(form), content=job.content, name=name, gzip=packed, **times)
         job.real_size = copy.held.size
         return copy
@@ -237,7 +223,7 @@ class Fetcher:
             unframed = length is None and not chunked and "content-encoding" not in headers
             if unframed and download.size < (job.planned_size or 0):
                 raise FetchError(f"the answer ended after {download.size:,} bytes")
-            download.finish(caching.last_modified(headers), durably=not self._for_nginx)
+            download.finish(caching.last_modified(headers), durably=not self._serves_clients)
         except BaseException as error:
             if isinstance(error, NoRoomError):
                 job.real_size = max(download.size, job.planned_size or 0)
@@ -247,15 +233,21 @@ class Fetcher:
         return Form(size=download.size, headers=kept, checksum=download.checksum)
 
     def _storable(self, headers: dict[str, str]) -> dict[str, str]:
-        if reason := caching.why_uncacheable(headers, time.time(), in_nginx=self._for_nginx):
+        now = self._clock.time()
+        if reason := caching.why_uncacheable(headers, now, as_file=not self._serves_clients):
             raise FetchError(reason, uncacheable=True)
         return headers
 
+    def _times(self, job: Job, headers: caching.Headers) -> dict[str, float]:
+        now = self._clock.time()
+        until = caching.fresh_until(headers, now, job.period_seconds)
+        return {"made": now - caching.age(headers), "fresh_until": until}
+
     def _paced(self, job: Job, body: Iterator[bytes], source: str) -> Iterator[bytes]:
         """The body, no faster than the rate allows. A peer that trickles is given up."""
-        credit, asked = float(_PEER_GRACE_SECONDS), time.monotonic()
+        credit, asked = float(_PEER_GRACE_SECONDS), self._clock.monotonic()
         for chunk in body:
-            now = time.monotonic()
+            now = self._clock.monotonic()
             credit += len(chunk) / _SLOWEST_PEER - (now - asked)
             pause = 0 if source == _OWN else self._book(source, len(chunk), now)
             if source == "peer" and credit < 0:
@@ -263,7 +255,7 @@ class Fetcher:
             if job.cancelled.wait(max(pause, 0)):
                 raise FetchError("cancelled")
             yield chunk
-            asked = time.monotonic()
+            asked = self._clock.monotonic()
 
     def _book(self, source: str, size: int, now: float) -> float:
         """Count these bytes, and return how long the rate has the download wait."""
@@ -280,12 +272,6 @@ def _confirms(status: int, headers: caching.Headers, stale: Copy) -> bool:
     return status == 304 or (
         status == 200 and same and headers.get("content-length") == str(stale.size)
     )
-
-
-def _times(job: Job, headers: caching.Headers) -> dict[str, float]:
-    now = time.time()
-    until = caching.fresh_until(headers, now, job.period_seconds)
-    return {"made": now - caching.age(headers), "fresh_until": until}
 
 
 def _cause(error: httpx2.HTTPError) -> str:

@@ -1,17 +1,18 @@
 """What is left of a fill, and how long that should take."""
 
 import threading
-import time
 from collections.abc import Iterable
 
-from rollcache.agent.filling.fetching import Job
+from rollcache.agent.clock import Clock
+from rollcache.agent.filling.jobs import Job
 from rollcache.documents.conditions import Fill
 
 
 class Progress:
     """The sizes of the contents that are wanted and not yet held. Any thread may ask for `fill`."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._lock = threading.Lock()
         self._missing: dict[str, int] = {}
         self._jobs: list[Job] = []
@@ -39,7 +40,7 @@ class Progress:
         with self._lock:
             self._jobs = [job for job in jobs if job.content in self._missing]
             if self._jobs and self._began is None:
-                self._began = time.monotonic()
+                self._began = self._clock.monotonic()
 
     def fill(self) -> Fill | None:
         with self._lock:
@@ -47,6 +48,8 @@ class Progress:
                 return None
             partly = sum(min(j.received, self._missing.get(j.content, 0)) for j in self._jobs)
             left, done = self._left - partly, self._done + partly
-            spent = time.monotonic() - self._began if self._began is not None and done else None
+            spent = (
+                self._clock.monotonic() - self._began if self._began is not None and done else None
+            )
             seconds = None if spent is None else round(left * spent / done, 1)
             return Fill(contents_left=len(self._missing), bytes_left=left, seconds_left=seconds)

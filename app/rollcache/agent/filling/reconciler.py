@@ -1,43 +1,44 @@
-"""Bring the store and nginx in line with the orders: purge, add, switch routes, evict, ack."""
+"""Bring the store and the cache in line with the orders: purge, add, reroute, evict, ack."""
 
 import logging
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import dataclass
 
 from rollcache.agent import caching
 from rollcache.agent.asking import FetchError
-from rollcache.agent.caches.nginx.publisher import Publisher
+from rollcache.agent.caches import Cache
+from rollcache.agent.clock import Clock
 from rollcache.agent.filling.backlog import Backlog
-from rollcache.agent.filling.fetching import Fetcher, Job, NotYetError
+from rollcache.agent.filling.fetching import NotYetError
+from rollcache.agent.filling.jobs import Job, Outcome
 from rollcache.agent.filling.progress import Progress
 from rollcache.agent.orders.news import News
 from rollcache.agent.orders.orders import Orders
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.settings import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.store import Store
 from rollcache.documents.fields import MAX_SIZE, quoted
 from rollcache.documents.stations import Ack
 from rollcache.spelling import Purged
 
-_LONGEST_RELOAD_GAP_SECONDS = 30  # during a fill, which would otherwise reload for every copy
-_PUBLISH_GAP_SECONDS = 0.1  # where no reload is needed
+_LONGEST_REROUTE_SECONDS = 30  # between two changes of the routes during a long fill
+_IDLE_SPEED_UP = 15  # outside a fill, changes are few and need not wait for company
 _LONGEST_RETRY_SECONDS = 60  # of a revalidation
 _HANDOVER_TRIES = 3
 _FEW = 1000  # copies or routes, whose complete lists cost next to nothing
 _log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Outcome:
-    """What the next ack will say."""
+@dataclass(frozen=True)
+class Downloads:
+    """How the reconciler gets copies."""
 
-    added: int = 0
-    failed: dict[str, str] = field(default_factory=dict)
-    sizes: dict[str, int] = field(default_factory=dict)
-    uncacheable: list[str] = field(default_factory=list)
+    fetch: Callable[[Job], Copy]
+    pool: Executor
+    at_once: int
+    links: Mapping[str, str]  # a client's URL for a content, where that is not its id
 
 
 class Reconciler:
@@ -45,94 +46,76 @@ class Reconciler:
 
     def __init__(
         self,
-        settings: Settings,
-        store: Store,
-        fetcher: Fetcher,
         orders: Orders,
+        store: Store,
+        cache: Cache,
+        downloads: Downloads,
         send: Callable[[Ack], None],
+        clock: Clock,
+        *,
+        run_once: bool = False,
     ) -> None:
-        self.orders = orders
-        self.links: Mapping[str, str] = {}
-        self.hurried = False  # a single run waits only briefly for its peers
-        self.progress = Progress()
+        self.progress = Progress(clock)
         self.version_in_force = self.purged_through = 0
-        self.nginx = Publisher(settings, store, orders) if settings.nginx_dir else None
-        self._store, self._fetcher, self._send = store, fetcher, send
-        self._fetches = settings.fetches
-        self._pool = ThreadPoolExecutor(settings.fetches)
-        self._backlog = Backlog()
+        self._orders, self._store, self._cache, self._downloads = orders, store, cache, downloads
+        self._send, self._clock, self._run_once = send, clock, run_once
+        self._backlog = Backlog(clock, run_once=run_once)
         self._running: dict[Future[Copy], Job] = {}
-        self._outcome = _Outcome()
+        self._outcome = Outcome()
         self._given_up: set[str] = set()  # until the next plan
         self._refusals: Counter[str] = Counter()  # of handovers
         self._unsettled_since: float | None = None
-        self._published_at = self._rerouted_at = 0.0
-        if not self.nginx:
-            for content in store.contents():
-                if (held := store.get(content)) and held.in_nginx:
-                    store.remove(content)
-        self._adopt(None, jitter=False)
-        if self.nginx:
-            self.nginx.note([*store.contents(), *orders.wanted()])
+        self._rerouted_at = 0.0
+        self._begin(None, jitter=False)
+        cache.note([*store.contents(), *orders.wanted.contents()])
 
     def close(self) -> None:
         for job in self._running.values():
             job.cancelled.set()
-        self._pool.shutdown()
+        self._downloads.pool.shutdown()
         self._collect()
-        if self.nginx:
-            if self.nginx.is_behind and not self.nginx.error:
-                self._publish(routes=False)
-            self.nginx.close(patiently=self.hurried)
+        self._cache.close(patiently=self._run_once)
 
     def inventory_is_due(self) -> bool:
         """Whether the next report should list the copies. Any thread may ask."""
-        since, period = self._unsettled_since, self.orders.assignment.period_seconds
-        behind = since is not None and time.monotonic() - since > max(period, 60)
-        unknown = self.orders.is_unclaimed or not self.orders.version
+        since, period = self._unsettled_since, self._orders.period_seconds()
+        behind = since is not None and self._clock.monotonic() - since > max(period, 60)
+        unknown = self._orders.is_unclaimed or not self._orders.version
         small = self._is_small and len(self._store) <= _FEW
-        return small or behind or self.hurried or unknown
+        return small or behind or self._run_once or unknown
 
     def take(self, news: News, *, jitter: bool) -> None:
         own = news.assignment.model_copy(update={"contents": []})
-        if not (news.lists or news.gap) and own == self.orders.assignment:
+        if not (news.lists or news.gap) and own == self._orders.assignment:
             return
-        self.orders.check_name(own)
+        self._orders.check_name(own)
         # Before the orders are saved, or a crash could skip a purge.
-        if (purged := self.orders.purged_by(news)) and not news.is_swept:
-            self._delete(purged, sweep=False)
-        for content in self._store.contents() if news.gap else ():
-            self._store.doubt(content)
-        if news.gap and self.nginx:
-            self.nginx.aside.clear()
-        touched = self.orders.follow(news, purged, has_copies=len(self._store) > 0)
-        self._adopt(touched, jitter=jitter)
+        if (purged := self._orders.purged_by(news)) and not news.is_purged:
+            self._purge(purged, saved=True)
+        if news.gap:
+            for content in self._store.contents():
+                self._store.doubt(content)
+            self._cache.reactive.release_all()
+        touched = self._orders.follow(news, purged, has_copies=len(self._store) > 0)
+        self._begin(touched, jitter=jitter)
         for job in self._running.values():
             if news.gap or job.content in purged or not self._wants(job.content):
                 job.cancelled.set()
-        if self.nginx:
-            self.nginx.take_settings()
-            if purged:
-                self.nginx.note(purged.contents)
-                self._take_changes()
-                self._publish(routes=False)
+        self._cache.follow_orders()
+        if purged:
+            self._cache.note(purged.contents)
+            self._take_changes()
+            self._cache.publish(routes=False)
 
-    def sweep(self, news: News) -> None:
-        """Delete all that the news purges, which a disk allows that is too full to take it in."""
-        if not news.is_swept and (purged := self.orders.purged_by(news)):
-            self._delete(purged, sweep=True)
-        news.is_swept = True
-
-    def _delete(self, purged: Purged, *, sweep: bool) -> None:
-        for content in purged.among(self._store.contents()):
-            self._store.remove(content)
-        if self.nginx:
-            self.nginx.purge(purged, hidden=not sweep)
+    def purge_unsaved(self, news: News) -> None:
+        """Purge even when the disk is too full to save the plan."""
+        if not news.is_purged and (purged := self._orders.purged_by(news)):
+            self._purge(purged, saved=False)
+        news.is_purged = True
 
     def survey(self) -> None:
         """Look for what has gone wrong or stale since the last time."""
-        if self.nginx:
-            self.nginx.survey()
+        self._cache.survey()
         self._store.spot_check()
         self._take_changes()
         self._backlog.queue_expired()
@@ -140,9 +123,8 @@ class Reconciler:
     def work(self, seconds: float) -> bool:
         """Go on until a fetch ends, or for this long. False if there is nothing left to do."""
         self._collect()
-        if self.nginx and self.nginx.is_behind and not (self.nginx.in_force or self.nginx.error):
-            self._publish(routes=False)
-        while len(self._running) < self._fetches and self._start_next():
+        self._cache.connect()
+        while len(self._running) < self._downloads.at_once and self._start_next():
             pass
         adding = self._backlog.has_adds or any(not job.stale for job in self._running.values())
         if self._unsettled_since is not None and not adding:
@@ -153,73 +135,75 @@ class Reconciler:
         if self._running:
             wait(self._running, seconds, FIRST_COMPLETED)
         elif adding:
-            time.sleep(seconds)
+            self._clock.sleep(seconds)
         return bool(self._running or adding)
+
+    def _purge(self, purged: Purged, *, saved: bool) -> None:
+        for content in purged.among(self._store.contents()):
+            self._store.remove(content)
+        self._cache.purge(purged, saved=saved)
 
     def _note_progress(self) -> None:
         self.progress.note_running(self._running.values())
-        if not (self.nginx and self.nginx.error):
-            self.purged_through = self.orders.version
-        if self._unsettled_since is None and not (self.nginx and self.nginx.trouble):
-            self.version_in_force = self.orders.version
+        if not self._cache.has_failed:
+            self.purged_through = self._orders.version
+        if self._unsettled_since is None and not self._cache.troubles:
+            self.version_in_force = self._orders.version
 
-    def _adopt(self, touched: list[str] | None, *, jitter: bool) -> None:
-        """Begin on new orders, which concern these contents, or with None any."""
-        own = self.orders.assignment
+    def _begin(self, touched: list[str] | None, *, jitter: bool) -> None:
+        """Begin on new orders. They concern the `touched` contents, or any if that is None."""
+        own = self._orders.assignment
         self._peers = {peer.id: Server.at(peer.url) for peer in own.peers if peer.url}
         self._store.capacity = own.planned_capacity
         self._is_small = max(len(self._store), len(touched or ())) <= _FEW
-        self._is_small &= not self.orders.has_routes(more_than=_FEW)
-        settled = self._unsettled_since is None
-        self._backlog.begin(own.period_seconds, jitter=jitter and settled, hurried=self.hurried)
+        self._is_small &= not self._orders.routes.are_more_than(_FEW)
+        self._backlog.begin(own.period_seconds, jitter=jitter and self._unsettled_since is None)
         if touched is None:
             self._backlog.clear()
             self.progress.clear()
-            touched = list(dict.fromkeys([*self.orders.wanted(), *self._store.contents()]))
+            touched = [*dict.fromkeys([*self._orders.wanted.contents(), *self._store.contents()])]
         retried, self._given_up = self._given_up, set()
         self._consider([*touched, *retried.difference(touched)])
-        self._rerouted_at = time.monotonic()
-        self._unsettled_since = self._unsettled_since or time.monotonic()
+        self._rerouted_at = self._clock.monotonic()
+        if self._unsettled_since is None:
+            self._unsettled_since = self._rerouted_at
 
     def _wants(self, content: str) -> bool:
         # A controller that has no plan yet is no reason to empty the store.
-        return not self.orders.version or self.orders.wanted_size(content) is not None
+        return not self._orders.version or self._orders.wanted.size(content) is not None
 
     def _consider(self, contents: Iterable[str]) -> None:
         """Queue what each of these contents needs."""
         missing = []
         for content in contents:
-            held, size = self._store.get(content), self.orders.wanted_size(content)
-            wanted = size is not None or not self.orders.version
+            held, size = self._store.get(content), self._orders.wanted.size(content)
+            wanted = size is not None or not self._orders.version
             self._store.set_spare(content, not wanted)
             if size is not None and not held and content not in self._given_up:
                 missing.append(content)
                 self.progress.expect(content, size)
             else:
                 self.progress.strike(content, fetched=bool(held))
-                if self.nginx:
-                    self.nginx.aside.release(content)
-            if held and (wanted or self.orders.is_unclaimed):
-                if self.nginx and not held.in_nginx:
+                self._cache.reactive.release(content)
+            if held and (wanted or self._orders.is_unclaimed):
+                if self._cache.serves_clients and not held.handed_over:
                     self._backlog.to_hand_over.append(content)
-                elif not self.nginx or not held.fresh_until:  # nginx sees to the others
+                elif not (held.handed_over and held.fresh_until):  # else the cache revalidates it
                     self._backlog.expect_expiry(content, held.fresh_until)
         self._backlog.add_first(missing)
-        if self.nginx:
-            self.nginx.set_aside(missing)
+        self._cache.reactive.reserve(missing)
 
     def _take_changes(self) -> None:
         changed = self._store.take_changed()
         self._consider(changed)
-        if self.nginx:
-            self.nginx.note(changed)
+        self._cache.note(changed)
 
     def _start_next(self) -> bool:
         """Start a job, or pass over one that is no longer needed. False if none is due."""
         backlog = self._backlog
         adds = sum(not job.stale for job in self._running.values())
-        if backlog.to_hand_over and self.nginx and self.nginx.in_force and self.nginx.room.free:
-            self._start_handover(self.nginx, backlog.to_hand_over.popleft())
+        if backlog.to_hand_over and self._cache.accepts_copies:
+            self._start_handover(backlog.to_hand_over.popleft())
         # Adds and revalidations share the fetches, so that neither starves the other.
         elif not (backlog.stale and 2 * adds > len(self._running)) and (add := backlog.next_add()):
             self._start_add(add)
@@ -230,42 +214,41 @@ class Reconciler:
         return True
 
     def _job_for(self, content: str) -> Job | None:
-        """None if it has a job already, after which it is considered again."""
+        """None if it has a job already. It is considered again when that ends."""
         if content in self._given_up or any(j.content == content for j in self._running.values()):
             return None
-        return Job(content, self.orders.assignment.period_seconds, link=self.links.get(content))
+        return Job(content, self._orders.period_seconds(), link=self._downloads.links.get(content))
 
     def _start_add(self, content: str) -> None:
-        want = None if self._store.get(content) else self.orders.want(content)
+        want = None if self._store.get(content) else self._orders.wanted.get(content)
         if want and (job := self._job_for(content)):
-            job.planned_size, lead = want.size, self.orders.lead(content)
-            job.purge_mark = self.orders.assignment.purge_mark if lead.stamp else None
-            if not lead.written and time.time() - (lead.stamp or 0) >= job.period_seconds:
+            job.planned_size, route = want.size, self._orders.routes.get(content)
+            job.purge_mark = self._orders.assignment.purge_mark if route.stamp else None
+            # Peers may still have what was purged or written over a moment ago.
+            if not route.written and self._clock.time() - (route.stamp or 0) >= job.period_seconds:
                 job.peers = [peer for source in want.sources if (peer := self._peers.get(source))]
                 waits = want.waits and self._peers.get(want.sources[0])
                 job.waits = bool(waits) and self._backlog.may_wait(want.size or 0)
-            if self.nginx:
-                job.set_aside = self.nginx.aside.files(content)
-                job.own_host = self.nginx.adoptable(content, whole=bool(job.peers))
-            self._running[self._pool.submit(self._fetcher.fetch, job)] = job
+            job.adoptable = self._cache.reactive.adoptable(content, whole=bool(job.peers))
+            self._running[self._downloads.pool.submit(self._downloads.fetch, job)] = job
 
-    def _start_handover(self, nginx: Publisher, content: str) -> None:
+    def _start_handover(self, content: str) -> None:
         held = self._store.get(content)
-        if held and not held.in_nginx and (job := self._job_for(content)):
+        if held and not held.handed_over and (job := self._job_for(content)):
             job.is_handover = True
-            self._running[self._pool.submit(nginx.handover.give, content, job.cancelled)] = job
+            future = self._downloads.pool.submit(self._cache.put, content, job.cancelled)
+            self._running[future] = job
 
     def _start_revalidation(self, content: str) -> None:
         copy = self._store.record(content) if self._wants(content) else None
-        if copy and copy.fresh_until <= time.time() and (job := self._job_for(content)):
+        if copy and copy.fresh_until <= self._clock.time() and (job := self._job_for(content)):
             job.stale = copy
-            self._running[self._pool.submit(self._fetcher.fetch, job)] = job
+            self._running[self._downloads.pool.submit(self._downloads.fetch, job)] = job
 
     def _collect(self) -> None:
         for future in [future for future in self._running if future.done()]:
             job = self._running.pop(future)
-            if job.set_aside and self.nginx:
-                self.nginx.aside.release(job.content)
+            self._cache.reactive.release(job.content)
             try:
                 self._keep(job, future.result())
             except NotYetError:
@@ -296,24 +279,23 @@ class Reconciler:
             self._outcome.added += 1
             if job.from_peer and job.waits:
                 self._backlog.note_progress()
-            if self.nginx:
-                self.nginx.withheld.add(job.content)
+            self._cache.withhold([job.content])
 
     def _fail(self, job: Job, error: FetchError) -> None:
         content = job.content
         stale = job.stale if self._store.get(content) else None
         if stale and not error.final and caching.may_serve_stale(stale.headers):
             _log.warning("Cannot revalidate %s, so it stays: %s", quoted(content), error)
-            again = time.time() + min(job.period_seconds, _LONGEST_RETRY_SECONDS)
-            if self.nginx:
+            again = self._clock.time() + min(job.period_seconds, _LONGEST_RETRY_SECONDS)
+            if self._cache.serves_clients:
                 self._backlog.expect_expiry(content, again)
             else:
                 self._store.renew(stale.model_copy(update={"fresh_until": again}))
             return
-        if job.is_handover and self.nginx and not error.final:
+        if job.is_handover and not error.final:
             self._refusals[content] += 1
             if self._refusals[content] < _HANDOVER_TRIES:
-                self.nginx.check()  # it may have stopped, or lost its folders
+                self._cache.repair()
                 self._consider([content])
                 return
         _log.warning("Cannot hold %s: %s", quoted(content), error)
@@ -326,19 +308,19 @@ class Reconciler:
             self._outcome.uncacheable.append(content)
 
     def _settle(self) -> None:
-        evictions = [] if self.orders.is_unclaimed else self._store.spare()
-        if self.nginx:
-            self.nginx.aside.clear()
-            self.nginx.withdraw(evictions)
-            self._publish(routes=True)
+        """The adds are done, so switch the routes, evict and ack."""
+        evictions = [] if self._orders.is_unclaimed else self._store.spare()
+        self._cache.reactive.release_all()
+        self._cache.withhold(evictions)
+        self._cache.publish(routes=True)
         for content in evictions:
             self._store.remove(content)
         self._take_changes()
         self._unsettled_since = None
-        if self.orders.version:
+        if self._orders.version:
             _log.info(
                 "Plan %d: %d added, %d failed, %d held",
-                self.orders.version,
+                self._orders.version,
                 self._outcome.added,
                 len(self._outcome.failed),
                 len(self._store),
@@ -346,35 +328,20 @@ class Reconciler:
         self._ack()
 
     def _catch_up(self) -> None:
-        """Tell nginx and the controller what has changed outside a plan, or during a long one."""
-        now = time.monotonic()
-        gap = min(self.orders.assignment.period_seconds / 4, _LONGEST_RELOAD_GAP_SECONDS)
-        overdue = now - self._rerouted_at >= gap
+        """Pass on what has changed outside a plan, or during a long one."""
+        now = self._clock.monotonic()
+        pause = min(self._orders.period_seconds() / 4, _LONGEST_REROUTE_SECONDS)
+        overdue = now - self._rerouted_at >= pause
         if (overdue or not self._running) and (self._outcome.failed or self._outcome.sizes):
             self._ack()
         if overdue:
             self._rerouted_at = now
-        if nginx := self.nginx:
-            quick = _PUBLISH_GAP_SECONDS if nginx.instant else gap if self._running else gap / 15
-            due = not nginx.error and now - self._published_at >= quick
-            if overdue and (nginx.is_behind or self.orders.has_unpublished):
-                self._publish(routes=True)
-            elif due and nginx.is_behind:
-                self._publish(routes=False)
+        self._cache.catch_up(routes=overdue, pause=pause / (1 if self._running else _IDLE_SPEED_UP))
 
     def _ack(self) -> None:
-        done, self._outcome = self._outcome, _Outcome()
-        if version := self.orders.version:
+        done, self._outcome = self._outcome, Outcome()
+        if version := self._orders.version:
+            failed = {c: why for c, why in done.failed.items() if not self._store.get(c)}
             self._send(
-                Ack(
-                    version=version,
-                    failed={c: why for c, why in done.failed.items() if not self._store.get(c)},
-                    sizes=done.sizes,
-                    uncacheable=done.uncacheable,
-                )
+                Ack(version=version, failed=failed, sizes=done.sizes, uncacheable=done.uncacheable)
             )
-
-    def _publish(self, *, routes: bool) -> None:
-        assert self.nginx
-        self.nginx.publish(routes=routes)
-        self._published_at = time.monotonic()

@@ -52,7 +52,7 @@ class News:
     lists: Lists | None  # to the assignment's version. None if the station has that one.
     gap: bool = False  # the controller forgot the station's version, and so perhaps some purges
     purges: Purged | None = None  # if they are not just those of the lists
-    is_swept: bool = False  # what it purges has been deleted ahead of the rest
+    is_purged: bool = False  # its purges have been carried out ahead of the rest
 
     def purged(self) -> Purged:
         if self.purges is not None:

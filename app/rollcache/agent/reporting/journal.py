@@ -27,7 +27,7 @@ _ENTRY_BYTES = 24  # of JSON around an id
 
 
 @dataclass
-class Tally:
+class PeriodCounts:
     """What some lines add to one period."""
 
     counts: dict[str, float] = field(default_factory=dict)
@@ -42,55 +42,55 @@ class Journal(Database):
         super().__init__(path, _SCHEMA, scratch=scratch)
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint.model_validate_json(self._fact("checkpoint") or "{}")
+        return Checkpoint.model_validate_json(self.fact("checkpoint") or "{}")
 
     def size(self, content: str) -> int:
         """The content's size as it was last seen, or 0."""
-        return int(self._one("SELECT size FROM sizes WHERE content = ?", content) or 0)
+        return int(self.one("SELECT size FROM sizes WHERE content = ?", content) or 0)
 
     def add(
-        self, tallies: Mapping[int, Tally], sizes: Mapping[str, int], checkpoint: Checkpoint
+        self, periods: Mapping[int, PeriodCounts], sizes: Mapping[str, int], checkpoint: Checkpoint
     ) -> None:
-        """Add what some lines told. `tallies` are by the period's start, in seconds."""
-        with self._change() as db:
-            oldest = self._fact("oldest")
-            for start, tally in tallies.items():
+        """Add what some lines told. `periods` are by the period's start, in seconds."""
+        with self.change() as db:
+            oldest = self.fact("oldest")
+            for start, added in periods.items():
                 # A report of these lines alone would replace the full one, which is forgotten.
                 start = start if oldest is None else max(start, oldest)
                 db.execute("REPLACE INTO periods VALUES (?, 0)", (start,))
                 db.executemany(
                     "INSERT INTO counts VALUES (?, ?, ?) "
                     "ON CONFLICT (start, content) DO UPDATE SET count = count + excluded.count",
-                    ((start, *count) for count in tally.counts.items()),
+                    ((start, *count) for count in added.counts.items()),
                 )
                 db.executemany(
                     "INSERT INTO served VALUES (?, ?, ?, ?) ON CONFLICT (start, tier) DO UPDATE "
                     "SET requests = requests + excluded.requests, bytes = bytes + excluded.bytes",
-                    ((start, tier, *traffic) for tier, traffic in tally.served.items()),
+                    ((start, tier, *traffic) for tier, traffic in added.served.items()),
                 )
                 db.executemany(
-                    "REPLACE INTO homed VALUES (?, ?)", ((start, c) for c in tally.homed)
+                    "REPLACE INTO homed VALUES (?, ?)", ((start, c) for c in added.homed)
                 )
             db.executemany("REPLACE INTO sizes VALUES (?, ?)", sizes.items())
-            self._set_fact("checkpoint", checkpoint.model_dump_json())
+            self.set_fact("checkpoint", checkpoint.model_dump_json())
 
     def add_fetches(self, received: Mapping[str, int], sizes: Mapping[str, int]) -> None:
         """Note the bytes that the agent fetched, for the next report."""
-        with self._change() as db:
+        with self.change() as db:
             db.executemany("INSERT INTO fetched VALUES (NULL, ?, ?)", received.items())
             db.executemany("REPLACE INTO sizes VALUES (?, ?)", sizes.items())
 
     def open_period(self, start: int) -> None:
         """Begin a period, so that it gets a report even if nobody asks for anything."""
-        with self._change() as db:
+        with self.change() as db:
             db.execute("INSERT OR IGNORE INTO periods VALUES (?, 0)", (start,))
 
     def unsent(self, latest_start: float) -> list[int]:
         query = "SELECT start FROM periods WHERE NOT sent AND start <= ? ORDER BY start"
-        return [start for (start,) in self._db.execute(query, (latest_start,))]
+        return self.column(query, latest_start)
 
     def report(self, start: int, inventory: list[str] | None) -> Report:
-        with self._change() as db:
+        with self.change() as db:
             db.execute("UPDATE fetched SET start = ? WHERE start IS NULL", (start,))
         demand = db.execute(
             "SELECT content, count, size FROM counts LEFT JOIN sizes USING (content) "
@@ -112,20 +112,19 @@ class Journal(Database):
         )
 
     def homed(self, start: int) -> list[str]:
-        query = "SELECT content FROM homed WHERE start = ?"
-        return [content for (content,) in self._db.execute(query, (start,))]
+        return self.column("SELECT content FROM homed WHERE start = ?", start)
 
     def mark_sent(self, start: int) -> None:
-        with self._change() as db:
+        with self.change() as db:
             db.execute("UPDATE periods SET sent = 1 WHERE start = ?", (start,))
 
     def forget_old_periods(self) -> None:
-        with self._change() as db:
+        with self.change() as db:
             query = "SELECT start FROM periods WHERE sent ORDER BY start DESC LIMIT 2 OFFSET ?"
             edge = db.execute(query, (_SENT_PERIODS_KEPT - 1,)).fetchall()
             if len(edge) < 2:
                 return
-            self._set_fact("oldest", edge[0][0])
+            self.set_fact("oldest", edge[0][0])
             db.execute("DELETE FROM periods WHERE sent AND start < ?", edge[0])
             for table in ("counts", "served", "fetched", "homed"):
                 db.execute(f"DELETE FROM {table} WHERE start NOT IN (SELECT start FROM periods)")

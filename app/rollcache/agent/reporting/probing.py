@@ -1,4 +1,4 @@
-"""Find the peers that cannot be asked. nginx turns to the origin for them, and tells nobody."""
+"""Find the peers that cannot be asked. The cache turns to the origin for them, and tells nobody."""
 
 import threading
 from collections.abc import Callable

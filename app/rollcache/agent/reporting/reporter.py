@@ -1,18 +1,17 @@
 """Count the log's new lines, and send the finished periods' reports and the acks in order."""
 
 import logging
-import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from statistics import median
 
 from cachetools import FIFOCache
 
-from rollcache.agent.caches.nginx.adoption import HOMED, ReactiveCache
-from rollcache.agent.ids import content_of
-from rollcache.agent.reporting.journal import Journal, Tally
+from rollcache.agent.caches import HOMED, Cache
+from rollcache.agent.clock import Clock
+from rollcache.agent.reporting.journal import Journal, PeriodCounts
 from rollcache.agent.reporting.log_tail import new_lines
 from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import Store
@@ -31,15 +30,32 @@ _REFUSED_FOR_GOOD = (Code.INVALID_INPUT, Code.MALFORMED_BODY, Code.UNKNOWN_VERSI
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Mailbox:
+    """What the reporter and the other threads leave for each other."""
+
+    acks: deque[Ack] = field(default_factory=deque)
+    # A client's URL for a content, where that is not its id.
+    links: FIFOCache[str, str] = field(default_factory=lambda: FIFOCache(_LINKS_KEPT))
+    # The content of each recent request that had a copy.
+    served: deque[str] = field(default_factory=lambda: deque(maxlen=_SERVED_KEPT))
+
+
 class Reporter:
-    def __init__(self, settings: Settings, client: Client, journal: Journal, store: Store) -> None:
-        self.acks: deque[Ack] = deque()  # any thread may append
-        self.links = FIFOCache[str, str](_LINKS_KEPT)  # a client's URL for a content, if not its id
-        self.served = deque[str](maxlen=_SERVED_KEPT)  # for each recent request that had a copy
-        self.inventory_is_due: Callable[[], bool] = lambda: True
-        self.reactive: ReactiveCache | None = None
+    def __init__(
+        self,
+        settings: Settings,
+        client: Client,
+        journal: Journal,
+        store: Store,
+        clock: Clock,
+        mailbox: Mailbox,
+        cache: Cache | None = None,
+        inventory_is_due: Callable[[], bool] = lambda: True,
+    ) -> None:
         self.trouble: str | None = None  # while none of the newest lines can be read
-        self._ignored = settings.ignore_query
+        self._ids, self._clock, self._mailbox = settings.ids, clock, mailbox
+        self._cache, self._inventory_is_due = cache, inventory_is_due
         self._names = settings.network, settings.station
         self._access_log = settings.access_log
         self._client = client
@@ -51,7 +67,7 @@ class Reporter:
         self._warned: set[str] = set()
 
     def read_log(self, period_seconds: int) -> None:
-        began = time.time()
+        began = self._clock.time()
         checkpoint = self._journal.checkpoint()
         stored = checkpoint.model_copy(deep=True)
         self._parser.w3c_names = checkpoint.w3c_names
@@ -59,9 +75,9 @@ class Reporter:
             # An idle log costs no write.
             moved = checkpoint.cursors != stored.cursors or checkpoint.inode != stored.inode
             if moved or began - (stored.read_at or 0) > period_seconds:
-                tallies, sizes = self._tallied(lines, period_seconds)
+                periods, sizes = self._counted(lines, period_seconds)
                 checkpoint.w3c_names = self._parser.w3c_names
-                self._journal.add(tallies, sizes, checkpoint)
+                self._journal.add(periods, sizes, checkpoint)
         # Workers write their lines a little out of order.
         linger = min(period_seconds / 10, _LONGEST_LINGER_SECONDS)
         self._latest_start = began - linger - period_seconds
@@ -69,11 +85,13 @@ class Reporter:
     def due_reports(self) -> Iterator[Report]:
         """The finished periods' reports, with the inventory as it is now, if that is due."""
         if due := self._journal.unsent(self._latest_start):
-            inventory = self._store.check() if self.inventory_is_due() else None
+            inventory = self._store.check() if self._inventory_is_due() else None
             for start in due:
                 report = self._journal.report(start, inventory)
-                if self.reactive and start == due[-1]:
-                    found = self.reactive.report(report.counts, self._journal.homed(start))
+                if self._cache:
+                    report = report.model_copy(update={"abilities": self._cache.abilities})
+                if self._cache and start == due[-1]:
+                    found = self._cache.reactive.among(report.counts, self._journal.homed(start))
                     cached = [content for content in found if not self._store.get(content)]
                     report = report.model_copy(update={"cached": cached})
                 yield report
@@ -102,14 +120,14 @@ class Reporter:
         return last
 
     def send_acks(self) -> None:
-        while self.acks:
-            ack = self.acks[0]
+        while self._mailbox.acks:
+            ack = self._mailbox.acks[0]
             self._journal.add_fetches({}, ack.sizes)  # or the log's guess would undo them
             try:
                 self._client.ack(*self._names, ack)
             except ControllerError as error:
                 _give_up_or_raise(f"the ack for plan {ack.version}", error)
-            self.acks.popleft()
+            self._mailbox.acks.popleft()
 
     def _send(self, report: Report) -> tuple[Report, Receipt]:
         """As much of it as is accepted, since a station that sends nothing is taken for down."""
@@ -122,26 +140,26 @@ class Reporter:
                 report = _shortened(report)
                 _log.warning("Trying with %d contents: %s", len(report.counts), error)
 
-    def _tallied(
+    def _counted(
         self, lines: list[bytes], period_seconds: int
-    ) -> tuple[dict[int, Tally], dict[str, int]]:
-        tallies: dict[int, Tally] = defaultdict(Tally)
-        demand: list[tuple[Request, Tally]] = []
+    ) -> tuple[dict[int, PeriodCounts], dict[str, int]]:
+        periods: dict[int, PeriodCounts] = defaultdict(PeriodCounts)
+        demand: list[tuple[Request, PeriodCounts]] = []
         seen, stated = Sizes(), set()
         for request in self._parsed(lines):
             second = int(request.time.timestamp())
-            tally = tallies[second - second % period_seconds]
+            period = periods[second - second % period_seconds]
             skip = why_not_counted(request)
             if request.method == HOMED:
-                tally.homed.add(request.content)
+                period.homed.add(request.content)
             if request.tier and skip in (None, Skip.PRIVATE):
-                requests, sent = tally.served.get(request.tier, (0, 0))
-                tally.served[request.tier] = requests + 1, sent + request.bytes_sent
+                requests, sent = period.served.get(request.tier, (0, 0))
+                period.served[request.tier] = requests + 1, sent + request.bytes_sent
             if not skip:
-                demand.append((request, tally))
+                demand.append((request, period))
                 seen.learn(request)
                 if self._store.get(request.content):
-                    self.served.append(request.content)
+                    self._mailbox.served.append(request.content)
                 if request.size:
                     stated.add(request.content)
         sizes = {
@@ -149,15 +167,15 @@ class Reporter:
             for content in {request.content for request, _ in demand}
             if (size := seen.of(content) if content in stated else self._likely_size(content, seen))
         }
-        for request, tally in demand:
+        for request, period in demand:
             unsized = request.status == PARTIAL and not request.size
             sized = replace(request, size=sizes.get(request.content)) if unsized else request
             share = seen.count(sized)
-            tally.counts[request.content] = tally.counts.get(request.content, 0) + share
+            period.counts[request.content] = period.counts.get(request.content, 0) + share
         for content in sizes:  # a copy may have two forms
             if (held := self._store.get(content)) and held.has_gzip:
                 sizes[content] = held.size
-        return tallies, sizes
+        return periods, sizes
 
     def _likely_size(self, content: str, seen: Sizes) -> int:
         """For logs that only tell the bytes sent. 0 if nothing is known."""
@@ -172,9 +190,9 @@ class Reporter:
                 self.trouble, self._unread = None, 0
                 if doubt := self._parser.doubt:
                     self._warn_once(doubt, f"In {self._access_log}, {doubt}")
-                if (content := content_of(parsed.content, self._ignored)) != parsed.content:
+                if (content := self._ids.of(parsed.content)) != parsed.content:
                     if not why_not_counted(parsed):
-                        self.links[content] = parsed.content
+                        self._mailbox.links[content] = parsed.content
                     parsed = replace(parsed, content=content)
                 yield parsed
             elif parsed not in (Skip.COMMENT, Skip.PART, Skip.FROM_EDGE):

@@ -1,17 +1,14 @@
-"""A planned copy: its record, and the files that have its bytes."""
+"""A planned copy's record."""
 
-import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Mapping
 from hashlib import sha256
-from typing import NamedTuple, Self
+from typing import BinaryIO, NamedTuple, Protocol, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from rollcache.agent import caching
-from rollcache.agent.caches.nginx import entries
 
-PLANNED = "planned"  # nginx's zone for copies, in the store
 GZIP = "gzip"
 RECORDS_PATH = "/.rollcache-copies/"  # under which peers find the records
 
@@ -19,11 +16,11 @@ RECORDS_PATH = "/.rollcache-copies/"  # under which peers find the records
 class Form(BaseModel):
     """One of the origin's answers for a content."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, serialize_by_alias=True, validate_by_name=True)
 
     size: int
     headers: dict[str, str]
-    checksum: int | None = None  # the body's CRC-32. If unknown, the next check takes it down.
+    checksum: int | None = None  # the body's CRC-32. If unknown, the next check records it.
 
 
 class Held(NamedTuple):
@@ -32,37 +29,30 @@ class Held(NamedTuple):
     name: str
     size: int  # of both forms
     fresh_until: float
-    place: str  # as nginx looks it up
+    handed_over: bool
+    has_gzip: bool
+    may_be_stale: bool
 
     @property
-    def in_nginx(self) -> bool:
-        return self.place[0] == "c"
-
-    @property
-    def has_gzip(self) -> bool:
-        return self.place[1] == "z"
+    def encodings(self) -> tuple[str, ...]:
+        return ("", GZIP) if self.has_gzip else ("",)
 
 
 class Copy(Form):
-    """The record in NAME.json. The bytes are in NAME and NAME.gzip until nginx takes them over."""
+    """The record in NAME.json. The bytes are in NAME and NAME.gzip until a cache takes them."""
 
     content: str
     name: str  # new with each download, so that new bytes are never served under an old ETag
-    fresh_until: float  # 0 asks for a revalidation, also where nginx sees to the usual ones
+    fresh_until: float  # 0 forces a revalidation, even where the cache does the usual ones
     gzip: Form | None = None
     made: float | None = None  # when the origin gave or confirmed it
-    in_nginx: bool = False
-
-    @property
-    def tag(self) -> str:
-        """What begins its keys in nginx: m if it must not be served stale, else c."""
-        return ("c" if caching.may_serve_stale(self.headers) else "m") + self.name[-8:]
+    handed_over: bool = Field(default=False, alias="in_nginx")  # as the stored format calls it
 
     @property
     def held(self) -> Held:
-        kind = ("c" if self.in_nginx else "s") + ("z" if self.gzip else "")
         size = self.size + (self.gzip.size if self.gzip else 0)
-        return Held(self.name, size, self.fresh_until, f"{kind},{self.tag}")
+        stale = caching.may_serve_stale(self.headers)
+        return Held(self.name, size, self.fresh_until, self.handed_over, bool(self.gzip), stale)
 
     @property
     def forms(self) -> dict[str, Form]:
@@ -76,36 +66,22 @@ class Copy(Form):
     def plain_file(self, encoding: str) -> str:
         return f"{self.name}.{encoding}" if encoding else self.name
 
-    def key(self, encoding: str) -> str:
-        """The key of a form in nginx."""
-        return f"{self.tag}{encoding} {self.content}"
 
-    def is_on_disk(self, store: str) -> bool:
-        """Whether each file is there and long enough."""
-        forms, zone = self.forms.items(), f"{store}/{PLANNED}"
-        if self.in_nginx:
-            # nginx may just have replaced a small one, which the agent has yet to hear of.
-            paths = ((entries.path_of(zone, self.key(e)), form.size) for e, form in forms)
-            return all(_size(path) > size or entries.read(path) for path, size in paths)
-        return all(_size(f"{store}/{self.plain_file(e)}") == form.size for e, form in forms)
+class Bodies(Protocol):
+    """Where the bytes of the copies are once a cache has taken them over."""
+
+    def has(self, copy: Copy, *, closely: bool) -> bool:
+        """Whether each form is there and long enough. Looking `closely` opens the files."""
+
+    def open(self, copy: Copy, encoding: str) -> BinaryIO:
+        """A file at the start of the body. FileNotFoundError if it is gone or was just replaced."""
+
+    def delete(self, content: str, held: Held) -> None: ...
+
+    def keep_only(self, copies: Mapping[str, Held]) -> None: ...
 
 
 def new_name(content: str, ending: str | None = None) -> str:
     """A copy's name, which comes from a digest and never from the id itself."""
     digest = sha256(content.encode()).hexdigest()
     return f"{digest[:2]}/{digest[2:32]}-{ending or secrets.token_hex(4)}"
-
-
-def files_of(content: str, held: Held) -> Iterator[str]:
-    """Every file that the copy may have, its record last."""
-    tag = held.place.partition(",")[2]
-    for encoding in ("", GZIP) if held.has_gzip else ("",):
-        yield entries.path_of(PLANNED, f"{tag}{encoding} {content}")
-    yield from (held.name + ending for ending in ("", f".{GZIP}", ".json"))
-
-
-def _size(path: str) -> int:
-    try:
-        return os.stat(path).st_size  # noqa: PTH116
-    except (FileNotFoundError, NotADirectoryError):
-        return -1

@@ -6,21 +6,19 @@ import os
 import re
 import shutil
 import threading
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 from pydantic import ValidationError
 
-from rollcache.agent.caches.nginx import entries
-from rollcache.agent.disk import FILE_MODE, make_folder, read_ahead, replace_file
-from rollcache.agent.store.copies import GZIP, PLANNED, Copy, Held, files_of
+from rollcache.agent.disk import delete, files_in, make_folder, read_ahead, replace_file, size_of
+from rollcache.agent.store.copies import GZIP, Bodies, Copy, Held
 
 # No other file is ever deleted.
 _OWN_FILE = re.compile(r"(?P<name>[0-9a-f]{2}/[0-9a-f]{30}-[0-9a-f]{8})(\.json|\.gzip)?(\.part)?")
-_ENTRY = re.compile(r"[0-9a-f]{2}/[0-9a-f]{32}")
 _SPOT_CHECKS = 10
 _READ_AHEAD = 1000  # records
 _log = logging.getLogger(__name__)
@@ -33,8 +31,8 @@ class NoRoomError(Exception):
 class Store:
     """The copies that a station holds. Any thread may use it."""
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, root: Path, bodies: Bodies) -> None:
+        self.root, self._bodies = root, bodies
         self.capacity = 0
         self._folder = str(root)
         self._lock = threading.RLock()
@@ -43,7 +41,7 @@ class Store:
         self._changed: dict[str, None] = {}
         self._unchecked: list[str] = []
         for name in _recorded_in(root):
-            if (copy := self.read(name)) and copy.is_on_disk(self._folder):
+            if (copy := self.read(name)) and self.is_whole(copy):
                 self._held[copy.content] = copy.held
         self._used = sum(held.size for held in self._held.values())
 
@@ -79,19 +77,13 @@ class Store:
 
     def tidy(self) -> None:
         """Delete what a crash left behind. No download may be under way."""
-        in_nginx = {held.name: held.in_nginx for held in self._held.values()}
-        for file in _files_in(self.root):
+        handed_over = {held.name: held.handed_over for held in self._held.values()}
+        for file in files_in(self.root):
             if own := _OWN_FILE.fullmatch(file):
-                left_over = in_nginx.get(own["name"]) and not file.endswith(".json")
-                if own["name"] not in in_nginx or left_over or file.endswith(".part"):
-                    self.delete(file)
-        expected = sum(held.in_nginx * (1 + held.has_gzip) for held in self._held.values())
-        if sum(1 for _ in _files_in(self.root / PLANNED)) != expected:
-            files = (file for held in self._held.items() for file in files_of(*held))
-            kept = {hash(file) for file in files if file.startswith(PLANNED)}
-            for file in _files_in(self.root / PLANNED):
-                if _ENTRY.fullmatch(file) and hash(f"{PLANNED}/{file}") not in kept:
-                    self.delete(f"{PLANNED}/{file}")
+                left_over = handed_over.get(own["name"]) and not file.endswith(".json")
+                if own["name"] not in handed_over or left_over or file.endswith(".part"):
+                    self._delete(file)
+        self._bodies.keep_only(self._held)
 
     def check(self) -> list[str]:
         """The inventory. Copies that are gone from the disk, or cut short, are forgotten."""
@@ -134,8 +126,8 @@ class Store:
                 return False
             self.keep(copy)
             self._used += copy.held.size - old.size
-        for encoding in copy.forms if copy.in_nginx else ():
-            self.delete(copy.plain_file(encoding))
+        for encoding in copy.forms if copy.handed_over else ():
+            self._delete(copy.plain_file(encoding))
         return True
 
     def amend(self, old: Copy, new: Copy | None) -> bool:
@@ -162,12 +154,21 @@ class Store:
             return True
 
     def delete_files(self, content: str, held: Held) -> None:
-        for file in files_of(content, held):
-            self.delete(file)
+        self._bodies.delete(content, held)
+        for ending in ("", f".{GZIP}", ".json"):
+            self._delete(held.name + ending)
 
-    def delete(self, file: str) -> None:
-        with suppress(FileNotFoundError, NotADirectoryError):
-            os.unlink(f"{self._folder}/{file}")  # noqa: PTH108
+    def open(self, copy: Copy, encoding: str) -> BinaryIO:
+        """A file at the start of the body of one of the copy's forms."""
+        if copy.handed_over:
+            return self._bodies.open(copy, encoding)
+        return (self.root / copy.plain_file(encoding)).open("rb")
+
+    def is_whole(self, copy: Copy, *, closely: bool = False) -> bool:
+        if copy.handed_over:
+            return self._bodies.has(copy, closely=closely)
+        files = ((copy.plain_file(encoding), form) for encoding, form in copy.forms.items())
+        return all(size_of(f"{self._folder}/{file}") == form.size for file, form in files)
 
     def reserve(self, size: int) -> None:
         """Evict just enough for `size` more bytes, or nothing if that cannot be done."""
@@ -193,74 +194,23 @@ class Store:
         """Delete the files of a download that is not kept, and give its room back."""
         for ending in ("", ".json", ".part", f".{GZIP}"):
             with suppress(OSError):  # `tidy` tries again, and the room must not be lost for good
-                self.delete(name + ending)
+                self._delete(name + ending)
         with self._lock:
             self._used -= reserved
 
     def _drop_if_lost(self, content: str, *, closely: bool = False) -> bool:
         with self._lock:
             copy = self.record(content)
-            if copy and copy.in_nginx and closely:
-                zone = f"{self._folder}/{PLANNED}"
-                if all(entries.read(entries.path_of(zone, copy.key(e))) for e in copy.forms):
-                    return False
-            elif copy and copy.is_on_disk(self._folder):
-                return False
-            return self.remove(content)
+            return not (copy and self.is_whole(copy, closely=closely)) and self.remove(content)
 
-
-class Download:
-    """A file in the making, under a temporary name and within the store's capacity."""
-
-    def __init__(self, store: Store, name: str, expected_size: int) -> None:
-        self.size = self.checksum = 0
-        self._store, self._name = store, name
-        self._part = store.root / f"{name}.part"
-        store.reserve(expected_size)
-        self._reserved = expected_size
-        try:
-            make_folder(self._part.parent)
-            self._file = self._part.open("xb")
-        except OSError:
-            store.discard(name, self._reserved)
-            raise
-
-    def write(self, chunk: bytes) -> None:
-        self.size += len(chunk)
-        if self.size > self._reserved:
-            self._store.reserve(self.size - self._reserved)
-            self._reserved = self.size
-        self._file.write(chunk)
-        self.checksum = zlib.crc32(chunk, self.checksum)
-
-    def finish(self, modified: float | None, *, durably: bool) -> None:
-        """Give the file its name, and the origin's time of its last change."""
-        self._file.flush()
-        if durably:
-            os.fsync(self._file.fileno())
-        self._file.close()
-        self._part.chmod(FILE_MODE)
-        if modified is not None:
-            os.utime(self._part, (modified, modified))
-        self._part.rename(self._store.root / self._name)
-
-    def abandon(self) -> None:
-        with suppress(OSError):  # a full disk refuses the last buffer
-            self._file.close()
-        self._store.discard(self._name, self._reserved)
+    def _delete(self, file: str) -> None:
+        delete(f"{self._folder}/{file}")
 
 
 def _recorded_in(root: Path) -> Iterator[str]:
     """The names that have a record. After a reboot, reading one after the other would be slow."""
-    files = (f for f in _files_in(root) if f.endswith(".json") and _OWN_FILE.fullmatch(f))
+    files = (f for f in files_in(root) if f.endswith(".json") and _OWN_FILE.fullmatch(f))
     while batch := list(islice(files, _READ_AHEAD)):
         for file in batch:
             read_ahead(f"{root}/{file}")
         yield from (file.removesuffix(".json") for file in batch)
-
-
-def _files_in(root: Path) -> Iterator[str]:
-    """The path from `root` of everything in its folders of two letters."""
-    for folder in sorted(root.glob("??")):
-        with suppress(FileNotFoundError, NotADirectoryError):
-            yield from (f"{folder.name}/{name}" for name in os.listdir(folder))  # noqa: PTH208

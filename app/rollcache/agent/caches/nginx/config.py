@@ -4,29 +4,28 @@ import re
 import resource
 import ssl
 import string
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from hashlib import sha256
-from importlib.resources import files
+from importlib import resources
 from ipaddress import ip_address
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
+from rollcache.agent.caches import HOMED
 from rollcache.agent.caches.nginx.addresses import Found
-from rollcache.agent.caches.nginx.adoption import HOMED
-from rollcache.agent.caches.nginx.entries import SLICE_BYTES
-from rollcache.agent.caches.nginx.places import COPY_KINDS, askable, peer_name
+from rollcache.agent.caches.nginx.keys import COPY_KINDS, SLICE_BYTES, peer_name
+from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caching import CORS_HEADERS, SHARED_VARY
-from rollcache.agent.ids import STEP_UP, ignored_query_pattern, other_cookie_pattern
+from rollcache.agent.ids import STEP_UP, names_pattern, other_cookie_pattern
 from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store.copies import RECORDS_PATH
 from rollcache.documents.stations import Assignment
 from rollcache.problems import InputError
-from rollcache.slots import slot_of
 
 SIGNATURE = b"# Written by rollcache agent"  # begins each file
 FILES = ("main.conf", "http.conf", "clients.conf", "peers.conf", "lookup.conf")
@@ -34,9 +33,6 @@ IN_MAIN = frozenset(("pcre_jit", "worker_rlimit_nofile"))
 # Version 0.1 set this for the operator's maps too, so it stays in the files that have it.
 CARRIED_OVER = frozenset(("map_hash_bucket_size",))
 _REVISION = "REVISION-OF-THESE-FILES"
-_LONGEST_WORD = 4000  # nginx reads its configuration through a buffer of 4,096 bytes
-# A map's key must fit the default map_hash_bucket_size, which only one site could change.
-_BUCKETS, _TAIL_BYTES = 1000, 16
 _KEYS_PER_MEGABYTE = 8000
 _BYTES_PER_COPY = 250_000
 _HOSTS_KEPT = 256
@@ -62,33 +58,34 @@ class Setup:
 
     @property
     def is_cramped(self) -> bool:
-        """Whether ranges pass the reactive cache by, as it would lose each slice at once."""
+        """Range requests bypass a cache smaller than eight slices."""
         own = self.assignment
         return bool(own and own.adopts) and self.reactive_space < _FEWEST_SLICES * SLICE_BYTES
 
 
+class Rendered(NamedTuple):
+    files: dict[str, bytes]
+    revision: str  # which nginx tells once it has loaded them
+
+
 def render(
-    settings: Settings, setup: Setup, places: Iterable[tuple[str, str]] = ()
-) -> tuple[dict[str, bytes], str]:
-    """The files by name, and the revision that nginx tells once it has loaded them.
-
-    `places` has each content's place, for an nginx without Lua.
-    """
-    assert settings.nginx_dir
-    site = "rc" + sha256(bytes(settings.nginx_dir)).hexdigest()[:5]  # two may share an nginx
-    fields = _of_settings(settings, site) | _of_setup(setup) | {"places": _map_entries(places)}
-    texts = {name: _templates(site).get_template(name).render(fields) for name in FILES}
+    package: str, settings: Settings, setup: Setup, more: Mapping[str, object] = {}
+) -> Rendered:
+    """The files from the templates in `package`, which may use `more` than the usual fields."""
+    layout = Layout(settings)
+    fields = {**_of_settings(settings, layout), **_of_setup(setup), **more}
+    templates = _templates(package, layout.prefix)
+    texts = {name: templates.get_template(name).render(fields) for name in FILES}
     own = "".join(texts.values()).encode(errors="surrogateescape")
-    operators = b"".join(map(Path.read_bytes, sorted(settings.nginx_dir.glob("headers*.conf"))))
+    operators = b"".join(map(Path.read_bytes, sorted(layout.config.glob("headers*.conf"))))
     revision = sha256(own + operators).hexdigest()[:16]
-    return {
-        name: text.replace(_REVISION, revision).encode(errors="surrogateescape")
-        for name, text in texts.items()
-    }, revision
+    files = {name: text.replace(_REVISION, revision) for name, text in texts.items()}
+    encoded = {name: text.encode(errors="surrogateescape") for name, text in files.items()}
+    return Rendered(encoded, revision)
 
 
-def _of_settings(settings: Settings, site: str) -> dict[str, object]:
-    assert settings.nginx_dir
+def _of_settings(settings: Settings, layout: Layout) -> dict[str, object]:
+    site = layout.prefix
     origin, headers = settings.origin, settings.headers_for_origin
     cookie = f"${site}_cookie" if settings.ignore_cookie else "$http_cookie"
     urls = [f"{origin.scheme}://{authority}" for authority in settings.origin_authorities]
@@ -98,37 +95,35 @@ def _of_settings(settings: Settings, site: str) -> dict[str, object]:
         "content": f"${site}_content" if settings.ignore_query else "$request_uri",
         "credentials": "$http_authorization" + ("" if settings.ignore_cookies else cookie),
         "copy_kinds": COPY_KINDS,
-        "cors_cache": settings.cors_cache,
+        "cors_cache": layout.cors,
         "cors_headers": CORS_HEADERS,
-        "events_log": settings.events_log,
+        "events_log": layout.events_log,
         "follow_redirects": settings.follow_redirects,
-        "gateway": settings.gateway,
-        "headers_files": _path(settings.nginx_dir)[:-1] + '/headers*.conf"',
+        "gateway": layout.gateway,
+        "headers_files": _path(layout.config)[:-1] + '/headers*.conf"',
         "hits": ("HIT", "STALE", "UPDATING", "REVALIDATED"),
         "homed_method": HOMED,
         "hosts": _hosts() if settings.follow_redirects else {},
-        "ignored_query": ignored_query_pattern(settings.ignore_query),
-        "lookup_file": settings.nginx_dir / "lookup.conf",
+        "ignored_query": _ignored_query_pattern(settings.ignore_query),
+        "lookup_file": layout.config / "lookup.conf",
         "open_files": min(resource.getrlimit(resource.RLIMIT_NOFILE)[1], 2**19),
         "origin": origin,
         "origin_headers": headers,
         "origin_pattern": f"^({'|'.join(map(re.escape, urls))})([/?]|$)",
         "origin_urls": [url + origin.prefix for url in urls],
         "other_cookie": other_cookie_pattern(settings.ignore_cookie),
-        "peers_file": settings.nginx_dir / "peers.conf",
-        "places_file": settings.places_file,
-        "planned_cache": settings.planned_cache,
-        "reactive_cache": settings.reactive_cache,
+        "peers_file": layout.config / "peers.conf",
+        "places_file": layout.places_file,
+        "planned_cache": layout.planned,
+        "reactive_cache": layout.reactive,
         "records_path": RECORDS_PATH,
         "resolvers": _resolvers() if settings.follow_redirects else [],
         "revision": _REVISION,
-        "room_file": settings.room_file,
+        "room_file": layout.room_file,
         "shared_vary": "|".join(SHARED_VARY),
         "slice_bytes": SLICE_BYTES,
         "step_up": STEP_UP,
         "store": settings.store,
-        "buckets": _BUCKETS,
-        "tail_bytes": _TAIL_BYTES,
     }
 
 
@@ -144,11 +139,9 @@ def _of_setup(setup: Setup) -> dict[str, object]:
     return {
         "adopts": bool(own and own.adopts),
         "epoch": setup.epoch,
-        # Only the Lua takes a peer's Age into account.
-        "front": own.front if own and space and peers and setup.lua else 0,
+        "front": own.front if own and space and peers else 0,
         "min_uses": own.min_uses if own else 1,
         "homes": homes if any(homes) else [],
-        "lua": setup.lua,
         "origin_addresses": setup.origin_addresses,
         "left_out": setup.left_out,
         "peers": peers,
@@ -167,15 +160,13 @@ def _megabytes(space: int, bytes_per_key: int) -> int:
     return min(space // bytes_per_key // _KEYS_PER_MEGABYTE, 4096)
 
 
-def _map_entries(places: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    shared: dict[bytes, list[str]] = defaultdict(list)
-    for content, place in askable(places):
-        tail = content.encode()[-_TAIL_BYTES:].lower()
-        entries = shared[b"%d %s" % (slot_of(content, _BUCKETS), tail)]
-        entries.append(f"{content} {place}")
-        if len(_value(" ".join(entries)).encode()) > _LONGEST_WORD:
-            entries.pop()  # the origin serves it
-    return [(key.decode(errors="surrogateescape"), " ".join(e)) for key, e in shared.items()]
+def _ignored_query_pattern(ignored: tuple[str, ...]) -> str:
+    """`ContentIds.of` for nginx. The groups have the path and up to eight runs of what is kept."""
+    if not ignored:
+        return ""
+    run = f"(?>(|.*?&)(?:(?:{names_pattern(ignored)})(?:=[^&]*+)?(?:&|$))+)"
+    few = "(?!(?:[^&]*+&){200})"  # PCRE's stack grows with each parameter
+    return f"^{few}([^?]*[?]){run}{6 * (run + '?')}(.*)$"
 
 
 def _authorities(settings: Settings) -> Path:
@@ -213,10 +204,12 @@ def _hosts() -> dict[str, str]:
 
 
 @cache
-def _templates(site: str) -> jinja2.Environment:
+def _templates(package: str, site: str) -> jinja2.Environment:
     def source(name: str) -> str:
         folder = "lua" if name.endswith(".lua") else "templates"
-        text = files(__package__).joinpath(folder, name).read_text().replace("rc_", f"{site}_")
+        text = (
+            resources.files(package).joinpath(folder, name).read_text().replace("rc_", f"{site}_")
+        )
         return f"{{% raw %}}{text}{{% endraw %}}" if folder == "lua" else text
 
     templates = jinja2.Environment(
@@ -226,7 +219,7 @@ def _templates(site: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     templates.filters |= {"word": _word, "path": _path, "lua_string": _lua_string}
-    templates.filters["value"] = lambda text: _value(text, site)
+    templates.filters["value"] = lambda text: value(text, site)
     return templates
 
 
@@ -234,7 +227,7 @@ def _word(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _value(text: str, site: str = "rc00000") -> str:
+def value(text: str, site: str = "rc00000") -> str:
     """A word in a place where nginx expands variables."""
     return _word(text).replace("$", f"${{{site}_dollar}}")
 

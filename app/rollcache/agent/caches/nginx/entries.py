@@ -1,13 +1,9 @@
-"""The files of nginx's caches: their names, by the keys of keys.conf, and what they hold."""
+"""What the files of nginx's caches hold."""
 
 import os
 import re
-from collections.abc import Iterator
-from hashlib import md5
-from itertools import count
 from typing import BinaryIO, NamedTuple
 
-SLICE_BYTES = 2**20
 _HEAD_BYTES = 2**16
 _KEY_BYTES = 2**14
 _PAD = re.compile("[0-9]{10}.[0-9]{10}")
@@ -42,22 +38,6 @@ class Entry(NamedTuple):
     def _pad(self) -> str:
         pad = self.headers.get("x-pad", "")
         return pad if _PAD.match(pad) else ""
-
-
-def digest(text: str) -> str:
-    return md5(text.encode(), usedforsecurity=False).hexdigest()
-
-
-def path_of(zone: str, key: str) -> str:
-    name = digest(key)
-    return f"{zone}/{name[-2:]}/{name}"
-
-
-def slice_keys(first: str) -> Iterator[str]:
-    """The key of each slice of a file, without end."""
-    yield first
-    for start in count(SLICE_BYTES, SLICE_BYTES):
-        yield f"{first} bytes={start}-{start + SLICE_BYTES - 1}"
 
 
 def read(path: str) -> Entry | None:

@@ -9,15 +9,15 @@ from select import select
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 from rollcache.agent.asking import FetchError
+from rollcache.agent.caches.nginx import keys
+from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.process import Nginx
-from rollcache.agent.settings import Settings
-from rollcache.agent.store.copies import GZIP, Copy, new_name
+from rollcache.agent.store.copies import Copy, new_name
 from rollcache.agent.store.store import Store
 from rollcache.problems import InputError
 
 _GLANCE_SECONDS = 0.1
-# The end of X-Rollcache-Ask is the key, as keys.conf makes it.
-_KEY = re.compile(rf"(?im)^X-Rollcache-Ask: .* [cm](\w{{8}})({GZIP})? (/\S*)\r$")
+_KEY = re.compile(r"(?im)^X-Rollcache-Ask: .* (\w+ /\S*)\r$")
 
 
 class Handover(ThreadingTCPServer):
@@ -26,9 +26,9 @@ class Handover(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 128
 
-    def __init__(self, settings: Settings, store: Store, nginx: Nginx) -> None:
+    def __init__(self, layout: Layout, store: Store, nginx: Nginx) -> None:
         self.store, self.nginx = store, nginx
-        host, port = settings.gateway.host, settings.gateway.port + 1
+        host, port = layout.gateway.host, layout.gateway.port + 1
         try:
             super().__init__((host, port), _Handler)
         except OSError as error:
@@ -51,13 +51,13 @@ class Handover(ThreadingTCPServer):
                 self._ask_for(copy, encoding, cancelled)
         except (OSError, HTTPException) as error:
             raise FetchError(f"nginx did not take it: {error}") from error
-        given = copy.model_copy(update={"in_nginx": True})
-        if not given.is_on_disk(str(self.store.root)):
+        given = copy.model_copy(update={"handed_over": True})
+        if not self.store.is_whole(given):
             raise FetchError("nginx did not store it. Its error log may say why")
         return given
 
     def _ask_for(self, copy: Copy, encoding: str, cancelled: threading.Event) -> None:
-        headers = self.nginx.asking(f"fill {copy.held.place.replace(',', ' ')}")
+        headers = self.nginx.asking(f"fill {keys.copy_place(copy.held).replace(',', ' ')}")
         lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
         # Not through http.client, which sends only ASCII.
         request = f"HEAD {copy.content} HTTP/1.0\r\n{lines}Accept-Encoding: {encoding}\r\n\r\n"
@@ -85,15 +85,15 @@ class _Handler(StreamRequestHandler):
         head = b"\n".join(iter(lines.__next__, b"\r")).decode(errors="replace")
         key, store = _KEY.search(head), self.server.store
         allowed = f"\nHost: {self.server.nginx.setup.secret}\r" in head
-        copy = store.read(new_name(key[3], key[1])) if key and allowed else None
-        if not key or not copy or copy.in_nginx:
+        content, ending, encoding = keys.parse_copy_key(key[1] if key else "")
+        copy = store.read(new_name(content, ending)) if key and allowed else None
+        if not copy or copy.handed_over:
             self.wfile.write(b"HTTP/1.0 404 Not Found\r\n\r\n")
             return
-        encoding = key[2] or ""
         form, age = copy.forms[encoding], max(int(time.time() - (copy.made or 0)), 0)
         headers = form.headers | {"age": str(age), "content-length": str(form.size)}
         # In this order Cache-Control comes before Expires, which nginx 1.22 needs to prefer it.
         head = "".join(f"{name.title()}: {text}\r\n" for name, text in sorted(headers.items()))
-        with (store.root / copy.plain_file(encoding)).open("rb") as file:
+        with store.open(copy, encoding) as file:
             self.wfile.write(f"HTTP/1.0 200 OK\r\n{head}\r\n".encode("latin-1"))
             self.connection.sendfile(file)

@@ -16,6 +16,8 @@ from pathlib import Path
 
 from rollcache.agent.caches.nginx import config
 from rollcache.agent.caches.nginx.config import CARRIED_OVER, IN_MAIN, Setup
+from rollcache.agent.caches.nginx.dialect import Dialects
+from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
 from rollcache.agent.disk import FILE_MODE, make_folder, replace_file
 from rollcache.agent.settings import Settings
@@ -40,9 +42,9 @@ class NginxError(InputError):
 class Nginx:
     """The operator's nginx. Making one writes a first configuration, if there is none."""
 
-    def __init__(self, settings: Settings) -> None:
-        assert settings.nginx_dir
-        self._settings, self._folder = settings, settings.nginx_dir
+    def __init__(self, settings: Settings, dialects: Dialects) -> None:
+        self._settings, self._layout, self._dialects = settings, Layout(settings), dialects
+        self._folder = self._layout.config
         self._revision = self._reloaded = ""
         self._included = True
         self._check_folders()
@@ -51,7 +53,7 @@ class Nginx:
         self.setup = Setup(secret[1] if secret else secrets.token_hex(8), "lua_shared_dict" in text)
         self._serves_plain_files = bool(text and not secret)  # as version 0.1 has it do
         if not text:
-            self._write(config.render(settings, self.setup)[0])
+            self._write(dialects(False).render(self.setup, None).files)
         # Until nginx tells otherwise, what the files leave out stays out.
         own = "\n".join(map(self._text, config.FILES))
         self.setup = replace(self.setup, left_out=_ALLOWED_ONCE.difference(_SET_ONCE.findall(own)))
@@ -72,9 +74,9 @@ class Nginx:
         else:
             self.is_inspected = True
 
-    def configure(self, setup: Setup, places: Places = ()) -> None:
+    def configure(self, setup: Setup, places: Places | None = None) -> None:
         """Reload, unless nginx has these files in force already."""
-        files, self._revision = config.render(self._settings, setup, places)
+        files, self._revision = self._dialects(setup.lua).render(setup, places)
         old = {name: self._read(name) for name in files}
         written = files == old and self.has_folders(setup)
         if written and (self._reloaded == self._revision or self.sync()):
@@ -120,11 +122,11 @@ class Nginx:
                 except (OSError, HTTPException, UnicodeError):
                     return None
         if revision == self._revision and state not in ("", "done"):
-            raise NginxError(f"nginx cannot take in {self._settings.places_file}: {state}")
+            raise NginxError(f"nginx cannot take in {self._layout.places_file}: {state}")
         return revision
 
     def connection(self) -> HTTPConnection:
-        gateway = self._settings.gateway
+        gateway = self._layout.gateway
         return HTTPConnection(gateway.host, gateway.port, timeout=_PATIENCE_SECONDS)
 
     def asking(self, what: str) -> dict[str, str]:
@@ -133,9 +135,8 @@ class Nginx:
 
     def has_folders(self, setup: Setup) -> bool:
         """False after a wipe, as only a reload makes the caches again with the right owner."""
-        settings = self._settings
-        reactive = settings.reactive_cache.exists() or not setup.reactive_space
-        others = settings.planned_cache.exists() and settings.room_file.parent.exists()
+        reactive = self._layout.reactive.exists() or not setup.reactive_space
+        others = self._layout.planned.exists() and self._layout.temp.exists()
         return not self._included or (others and reactive)
 
     def _inspect(self) -> None:
@@ -200,6 +201,16 @@ class Nginx:
             said = " ".join(result.stderr.split())[-1000:]
             raise NginxError(f"`{shlex.join(command)}` failed: {said or 'no message'}")
         return result.stderr + result.stdout
+
+
+def serve_from_origin(settings: Settings, dialects: Dialects) -> None:
+    """Give a new station a configuration for the time until the controller first answers."""
+    if not (Layout(settings).config / "http.conf").exists():
+        try:
+            nginx = Nginx(settings, dialects)
+            nginx.configure(replace(nginx.setup, lua=False))
+        except NginxError as error:
+            _log.error("%s", error)
 
 
 @cache

@@ -15,7 +15,7 @@ import httpx2
 
 from rollcache.agent import caching
 from rollcache.agent.asking import FetchError
-from rollcache.agent.caches.nginx import entries
+from rollcache.agent.caches.nginx import entries, keys
 from rollcache.agent.disk import make_folder
 
 
@@ -32,7 +32,7 @@ class SetAside:
 
     def files(self, content: str) -> list[str]:
         """One for each slice, or none."""
-        name = f"{self._folder}/{entries.digest(content)}"
+        name = f"{self._folder}/{keys.digest(content)}"
         return [f"{name}.{number}" for number in range(self._counts.get(content, 0))]
 
     def keep(self, content: str, slices: Sequence[str]) -> None:
@@ -81,7 +81,7 @@ def _bodies(files: Sequence[str]) -> Iterator[bytes]:
         for name in files:
             with open(name, "rb") as file:  # noqa: PTH123
                 entries.read_head(file)
-                while chunk := file.read(entries.SLICE_BYTES):
+                while chunk := file.read(keys.SLICE_BYTES):
                     yield chunk
     except OSError as error:
         raise FetchError(f"cannot read the reactive cache: {error.strerror}") from error

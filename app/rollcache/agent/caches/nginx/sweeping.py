@@ -1,5 +1,6 @@
 """Delete entries of nginx's caches, by reading the head of every file."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -8,16 +9,18 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rollcache.agent import caching
-from rollcache.agent.caches.nginx import entries
+from rollcache.agent.caches.nginx import entries, keys
 from rollcache.spelling import Purged
 
 
-def sweep(zone: Path, purged: Purged, before: float, cancelled: threading.Event) -> None:
+def sweep(
+    zone: Path, purged: Purged, before: float = math.inf, cancelled: threading.Event | None = None
+) -> None:
     """Delete the purged contents' entries. Those that were written after `before` stay."""
 
     def is_purged(file: BinaryIO) -> bool:
-        words = entries.key_in(file).split(" ")  # the epoch, the tag, the content
-        return len(words) > 2 and words[2] in purged and os.fstat(file.fileno()).st_mtime <= before
+        content = keys.content_in(entries.key_in(file))
+        return bool(content) and content in purged and os.fstat(file.fileno()).st_mtime <= before
 
     _delete_where(zone, is_purged, cancelled)
 
@@ -29,15 +32,15 @@ def sweep_private(zone: Path) -> None:
         entry = entries.read_head(file)
         return bool(entry and caching.forbids_sharing(entry.headers))
 
-    _delete_where(zone, is_private, threading.Event())
+    _delete_where(zone, is_private)
 
 
 def _delete_where(
-    zone: Path, condition: Callable[[BinaryIO], bool], cancelled: threading.Event
+    zone: Path, condition: Callable[[BinaryIO], bool], cancelled: threading.Event | None = None
 ) -> None:
     for folder, _, names in os.walk(zone):
         for name in names:
-            if cancelled.is_set():
+            if cancelled and cancelled.is_set():
                 return
             with suppress(FileNotFoundError), open(f"{folder}/{name}", "rb") as file:  # noqa: PTH123
                 if condition(file):

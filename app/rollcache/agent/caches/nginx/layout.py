@@ -1,0 +1,27 @@
+"""Where a station's nginx keeps its files, and where it listens for the agent."""
+
+from hashlib import sha256
+
+from rollcache.agent.caches.nginx.planned import PlannedZone
+from rollcache.agent.settings import Server, Settings
+
+
+class Layout:
+    def __init__(self, settings: Settings) -> None:
+        assert settings.nginx_dir
+        self.config = settings.nginx_dir
+        self.store = store = settings.store
+        self.planned = PlannedZone(store).folder
+        self.reactive = store / "reactive"
+        self.cors = store / "cors"
+        self.set_aside = store / "rollcache-adopting"
+        self.temp = store / "temp"
+        self.room_file = self.temp / "room"  # so that it vanishes with that folder
+        self.places_file = store / "places"
+        self.events_log = store / "events.log"
+        self.upgrade_mark = store / "entries-checked"  # no earlier version's entry is private
+        # Several agents may share one nginx, so each has its own names and loopback address.
+        draws = sha256(bytes(self.config)).digest()
+        self.prefix = "rc" + draws.hex()[:5]
+        host = ".".join(str(1 + draw % 254) for draw in draws[:3])
+        self.gateway = Server("http", f"127.{host}", settings.gateway_port, "")
