@@ -16,6 +16,7 @@ from rollcache_optimizer.solvers.refined import refined
 from rollcache_optimizer.stage import Stage
 from rollcache_optimizer.topology import Topology
 from tests.optimizer import reference
+from tests.sweeps import sampled
 
 paper_stages = cache(stages.paper_stages)
 
@@ -74,7 +75,7 @@ def test_a_trimmed_placement_that_fits_keeps_every_rule():
 
 
 @pytest.mark.parametrize("demand", ["even", "poisson"])
-@pytest.mark.parametrize("pins", [200, 235])
+@pytest.mark.parametrize("pins", sampled([200, 235]))
 def test_the_gap_stays_small_when_pins_anywhere_fill_most_of_240_slots(demand, pins):
     for stage in paper_stages("ins-5.2", demand):
         required = np.isin(np.arange(stage.shape[1]), range(500 - pins, 500))

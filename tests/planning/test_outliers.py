@@ -144,11 +144,13 @@ def test_a_few_junk_ids_do_not_pass_for_hits(fault, beside):
     assert rise(lambda hour: beside(hour) | FEW_IDS[fault](hour)) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beside", "most"), [(lambda _: {}, 0.02), (honest, 0.035)])
 def test_one_junk_id_passes_for_a_hit_only_on_top_of_real_demand(beside, most):
     assert rise(lambda hour: beside(hour) | junk(1e4, 1, f"/j{hour}")(hour)) < most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours", "most"), [(20, 0.03), (48, 0.02)])
 def test_junk_from_the_second_hour_only_slows_the_others_learning(hours, most):
     assert rise(junk(1e4, since=1), hours) < most
@@ -191,7 +193,7 @@ def test_nor_does_it_under_other_policies(policy):
 
 
 @pytest.mark.parametrize("unit", ["request", "byte"])
-@pytest.mark.parametrize("size", [1, 150, 20_000, 10**12])
+@pytest.mark.parametrize("size", sampled([1, 150, 20_000, 10**12]))
 def test_nor_does_it_with_junk_of_any_size(unit, size):
     def size_of(content):
         return size if "junk" in content else 1000
@@ -234,6 +236,7 @@ def test_a_station_that_stays_ten_times_as_busy_is_believed_after_two_days():
     assert [made.state.history.confined[-1] for made in steps] == [0, 0, 1, 1, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "ids"), [("abcx", 1), ("x", 1), ("x", 200)])
 @pytest.mark.parametrize("count", [1e4, 1e12])
 def test_huge_counts_in_the_first_period_are_forgotten_within_a_day(line, ids, count):
@@ -245,6 +248,7 @@ def test_huge_counts_in_the_first_period_are_forgotten_within_a_day(line, ids, c
     assert spoilt < 1.02 * usual
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one_step", "static"])
 @pytest.mark.parametrize(
     ("line", "first", "before"),

@@ -12,6 +12,8 @@ import pytest
 from tests.api.calls import WAIT, Network, assert_problem, hour
 from tests.server import PATIENCE, ROLLCACHE, eventually, serving
 
+pytestmark = pytest.mark.slow
+
 FLAGS = ("--max-contents", "5000", "--max-requests", "8", "--body-memory-mib", "64")
 
 

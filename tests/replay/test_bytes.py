@@ -154,6 +154,7 @@ def test_second_copies_leave_room_for_a_rare_large_file(workload_of):
     assert result.origin_bytes[20:].sum() == 290
 
 
+@pytest.mark.slow
 def test_nor_does_news_that_is_too_fast_for_hourly_plans():
     news = ShotNoise(hours=24).workload().at_traffic_prices()
     news = replace(news.with_network(update_penalty=LINE["update_penalty"], **AUTO), drawn=False)
