@@ -1,5 +1,6 @@
 """The spellings of one URL, which a purge must all reach."""
 
+import posixpath
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -26,6 +27,15 @@ def canonical(id: str) -> str:
     return quote(unquote_to_bytes(id.encode(errors="surrogatepass")), safe="/?=&")
 
 
+def normal(id: str) -> str:
+    """The canonical form, with no doubled slash, `./` or `../` in its path."""
+    form = canonical(id)
+    folders = form[: form.partition("?")[0].rfind("/") + 1]
+    if not (form.startswith("/") and ("//" in folders or "/." in folders)):
+        return form
+    return posixpath.normpath("/" + folders.lstrip("/")).rstrip("/") + "/" + form[len(folders) :]
+
+
 def readings(text: str) -> set[str]:
     """The ids that a person may mean: the text itself, and what a browser asks for if given it."""
     target = text.strip()
@@ -41,19 +51,26 @@ class Purged:
 
     def __init__(self, contents: Iterable[str] = (), prefixes: Iterable[str] = ()) -> None:
         self.contents = frozenset(contents)
-        self.prefixes: list[str] = []  # canonical and sorted, with none that lies under another
-        for prefix in sorted(map(canonical, prefixes)):
-            if not (self.prefixes and prefix.startswith(self.prefixes[-1])):
-                self.prefixes.append(prefix)
-        self._forms = frozenset(map(canonical, self.contents))
+        self.prefixes = _outermost(map(canonical, prefixes))
+        self._forms = frozenset(map(normal, self.contents))
+        self._prefixes = _outermost(map(normal, self.prefixes))
 
     def __bool__(self) -> bool:
         return bool(self.contents or self.prefixes)
 
     def __contains__(self, content: str) -> bool:
-        form = canonical(content)
-        after = bisect_right(self.prefixes, form)
-        return form in self._forms or (after > 0 and form.startswith(self.prefixes[after - 1]))
+        form = normal(content)
+        after = bisect_right(self._prefixes, form)
+        return form in self._forms or (after > 0 and form.startswith(self._prefixes[after - 1]))
 
     def among(self, contents: Iterable[str]) -> set[str]:
         return set(filter(self.__contains__, contents)) if self else set()
+
+
+def _outermost(prefixes: Iterable[str]) -> list[str]:
+    """Sorted, and without those that lie under another."""
+    kept: list[str] = []
+    for prefix in sorted(prefixes):
+        if not (kept and prefix.startswith(kept[-1])):
+            kept.append(prefix)
+    return kept

@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import ValidationError
@@ -130,10 +130,10 @@ class Orders:
             self._set_head(head)
         return touched
 
-    def note_writes(self, contents: Iterable[str]) -> None:
+    def note_writes(self, stamps: Mapping[str, float]) -> list[str]:
         """Give these contents new keys, and keep their requests away from peers."""
         with self._db.change():
-            self.stamps.note_writes(contents, self._clock.time())
+            return self.stamps.note_writes(stamps, self.assignment.capacity)
 
     def _apply_changes(self, lists: Lists) -> list[str]:
         adds, evictions = list(lists.each("add.item")), list(lists.each("evict.item"))

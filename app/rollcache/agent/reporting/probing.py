@@ -8,12 +8,10 @@ import httpx2
 
 from rollcache.agent.asking import Asker
 from rollcache.agent.settings import Server, Settings
-from rollcache.agent.store.copies import RECORDS_PATH, new_name
+from rollcache.agent.store.copies import PROBE_TARGET
 from rollcache.documents.fields import quoted
 from rollcache.documents.stations import Assignment, Peer
 
-# Unlike a content that the peer lacks, a record is looked for after the listener's access rules.
-_TARGET = f"{RECORDS_PATH}{new_name('', '0' * 8)}.json"
 _REFUSALS = (400, 401, 403)
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2, 30
 
@@ -44,7 +42,7 @@ def _fault_of(asker: Asker, peer: Peer) -> str | None:
         return "needs a url with no path"
     asker.renew_connections()
     try:
-        with asker.peer(server, _TARGET, {}) as response:
+        with asker.peer(server, PROBE_TARGET, {}) as response:
             status = response.status_code
     except httpx2.HTTPError as error:
         return f"cannot be reached at {server.url}: {str(error) or type(error).__name__}"

@@ -11,6 +11,8 @@ from rollcache.agent import caching
 
 GZIP = "gzip"
 RECORDS_PATH = "/.rollcache-copies/"  # under which peers find the records
+# Unlike a content that a peer lacks, a record is looked for after the listener's access rules.
+PROBE_TARGET = f"{RECORDS_PATH}00/{'0' * 30}-{'0' * 8}.json"
 
 
 class Form(BaseModel):

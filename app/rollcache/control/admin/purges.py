@@ -9,7 +9,7 @@ from rollcache.control.storage.store import Store
 from rollcache.documents.fields import MAX_CONTENT_ID_BYTES, quoted
 from rollcache.documents.rules import PURGES_SHOWN, Purge, Purges
 from rollcache.problems import Code, ProblemError
-from rollcache.spelling import canonical, readings
+from rollcache.spelling import normal, readings
 from rollcache_db import purges
 
 _WILDCARD = re.compile(r"\*\s*$|^[^?]*(/\*|\*[/.])")
@@ -48,9 +48,9 @@ def _check_no_wildcards(store: Store, name: str, batch: Sequence[Purge]) -> None
         return
     with store.read(name) as view:
         plan = view.newest_plan()
-        known = set(map(canonical, saved_state.history_of(view, plan).contents if plan else ()))
+        known = set(map(normal, saved_state.history_of(view, plan).contents if plan else ()))
     for number, pattern in patterns.items():
-        if known.isdisjoint(map(canonical, readings(pattern))):
+        if known.isdisjoint(map(normal, readings(pattern))):
             detail = (
                 f"purges[{number}].content: * is no wildcard, and no known content is "
                 f"{quoted(pattern)}. Purge the prefix {quoted(pattern.partition('*')[0] or '/')}, "

@@ -29,7 +29,7 @@ class Addresses:
         servers = {id: at for id, url in urls.items() if (at := Server.at(url)) and not at.prefix}
         known = self._found
         self._found = found = {
-            server: known[server] if server in known else _look_up(server)
+            server: known[server] if server in known else look_up(server)
             for server in (origin, *servers.values())
         }
         peers = {id: found[server] for id, server in servers.items() if found[server]}
@@ -40,11 +40,11 @@ class Addresses:
     def refresh(self) -> None:
         """Look each name up again. One that gets no answer keeps its addresses."""
         for server, old in list(self._found.items()):
-            if (new := _look_up(server)) and new != old:
+            if (new := look_up(server)) and new != old:
                 self._found[server], self.changed = new, True
 
 
-def _look_up(server: Server) -> Found:
+def look_up(server: Server) -> Found:
     try:
         found = socket.getaddrinfo(server.host.strip("[]"), server.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):

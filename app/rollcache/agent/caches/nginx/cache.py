@@ -147,7 +147,7 @@ class NginxCache(Cache):
         self._room.measure()
 
     def survey(self) -> None:
-        self.note(self._feedback.take(has_lua=self._dialect.has_lua))
+        self.note(self._feedback.take())
         if self._addresses.changed:
             self.follow_orders()
         if self._in_force and self._clock.monotonic() - (self._asked_at or 0) > _PING_SECONDS:

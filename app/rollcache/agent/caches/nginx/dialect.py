@@ -12,6 +12,7 @@ class Dialect(Protocol):
 
     has_lua: bool  # so a new place needs no reload, and a purged entry is hidden by its key
     abilities: list[str]
+    modules: tuple[str, ...]  # that nginx must have been built with
     look_up_seconds: float  # between two look-ups of the origin's and the peers' addresses
 
     def render(self, setup: Setup, places: Places | None) -> Rendered: ...

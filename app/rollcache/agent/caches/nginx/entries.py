@@ -21,7 +21,12 @@ class Entry(NamedTuple):
         size = self.headers.get("content-range", "").rpartition("/")[2]
         return int(size) if size.isdecimal() else self.length
 
-    # These three are the gateway's notes, which answers.lua writes. Without Lua they are empty.
+    # These are the gateway's notes, as entries.lua has them. Without Lua they are empty.
+    @property
+    def is_old(self) -> bool:
+        """Whether it was stored without the rules of version 0.3's Lua."""
+        return self._pad[21:22] != "+"
+
     @property
     def made(self) -> int:
         return int(self._pad[:10] or 0)

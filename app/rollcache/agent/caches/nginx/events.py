@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 _SETTLED_SECONDS = 0.5  # by then the cache has stored what the gateway passed on
-_BYTES_AT_ONCE = 2**20
+_MOST_BYTES = 2**18
 
 
 class Event(BaseModel):
@@ -17,11 +17,12 @@ class Event(BaseModel):
     took: float
     method: str
     content: str
-    ask: str
+    ask: str  # it ends in the key, if the event concerns a copy
+    stamp: float | None = None  # that the Lua has given the content after a write
 
     @property
     def key(self) -> str:
-        return self.ask.split(" ", 5)[-1]
+        return " ".join(self.ask.split(" ")[-2:])
 
 
 class Events:
@@ -37,18 +38,20 @@ class Events:
             if status.st_ino != self._inode or status.st_size < self._offset:
                 self._inode, self._offset = status.st_ino, 0
             file.seek(self._offset)
-            for line in file.readlines(_BYTES_AT_ONCE):
+            for line in file:
+                if not line.endswith(b"\n"):
+                    return
                 try:
                     event = Event.model_validate_json(line)
                 except ValidationError:  # an id that is not UTF-8, or a line that a crash cut
                     event = None
-                if event and 0 <= time.time() - event.ended < _SETTLED_SECONDS:
+                if event and not event.stamp and 0 <= time.time() - event.ended < _SETTLED_SECONDS:
                     return
                 self._offset += len(line)
                 if event:
                     yield event
 
-    def forget_read(self, *, beyond: int = _BYTES_AT_ONCE) -> None:
+    def forget_read(self, *, beyond: int = _MOST_BYTES) -> None:
         """Empty the file if it is longer than this. A line that is written just then is lost."""
         with suppress(FileNotFoundError):
             if beyond < self._offset == self._path.stat().st_size:

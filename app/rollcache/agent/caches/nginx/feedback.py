@@ -10,6 +10,7 @@ from rollcache.agent.orders.orders import Orders
 from rollcache.agent.store.copies import Form
 from rollcache.agent.store.store import Store
 
+_WITHDRAWN = "WITHDRAW"  # the method of an event for a copy that the Lua has stopped serving
 _CLOCK_SLACK_SECONDS = 0.05  # a file's time is coarser than the clock
 
 
@@ -23,21 +24,18 @@ class Feedback:
     def close(self) -> None:
         self._events.forget_read(beyond=0)
 
-    def take(self, *, has_lua: bool) -> set[str]:
+    def take(self) -> list[str]:
         """Deal with the new events. Returns the contents that have a new stamp."""
-        written, certain = set(), set()
+        written: dict[str, float] = {}
         for event in self._events.new():
-            if event.method in ("GET", "HEAD"):
+            if event.method in ("GET", "HEAD", _WITHDRAWN):
                 self._check_copy(event)
-            else:
-                written.add(event.content)
-                # Not every entry can be found, but without Lua each stray POST would be a reload.
-                if has_lua or event.method != "POST":
-                    certain.add(event.content)
-        if written := {content for content in written if self._drop(content)} | certain:
-            self._orders.note_writes(written)
+            # Not every entry can be found, but without Lua each stray POST would be a reload.
+            elif self._drop(event.content) or event.method != "POST":
+                written.pop(event.content, None)
+                written[event.content] = event.stamp or event.ended
         self._events.forget_read()
-        return written
+        return self._orders.note_writes(written) if written else []
 
     def _drop(self, content: str) -> bool:
         """Drop what is stored of a content. True if it, or a peer, may have been serving it."""
@@ -49,7 +47,7 @@ class Feedback:
         """The origin has answered in a copy's place, and nginx may have stored that."""
         content, _, encoding = keys.parse_copy_key(event.key)
         path, copy = keys.path_of(self._zone, event.key), self._store.record(content)
-        entry = entries.read(path)
+        entry = None if event.method == _WITHDRAWN else entries.read(path)
         if not copy or event.key != keys.copy_key(content, copy.held, encoding):
             delete(path)  # it was evicted meanwhile
         elif not entry or entry.written < event.ended - event.took - _CLOCK_SLACK_SECONDS:

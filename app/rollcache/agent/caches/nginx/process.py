@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
@@ -52,15 +52,16 @@ class Nginx:
         secret = re.search(r"server_name (\w+);", text)
         self.setup = Setup(secret[1] if secret else secrets.token_hex(8), "lua_shared_dict" in text)
         self._serves_plain_files = bool(text and not secret)  # as version 0.1 has it do
+        self.is_inspected = False
         if not text:
-            self._write(dialects(False).render(self.setup, None).files)
+            self._write_first_files()
         # Until nginx tells otherwise, what the files leave out stays out.
         own = "\n".join(map(self._text, config.FILES))
         self.setup = replace(self.setup, left_out=_ALLOWED_ONCE.difference(_SET_ONCE.findall(own)))
-        self.is_inspected = False
         self.inspect()
         if not (self.is_inspected or text):
             self._write(dict.fromkeys(config.FILES))
+        self._check_modules()
 
     def inspect(self) -> None:
         """Fit `setup` to the operator's configuration. If nginx refuses that, it is a guess."""
@@ -139,14 +140,40 @@ class Nginx:
         others = self._layout.planned.exists() and self._layout.temp.exists()
         return not self._included or (others and reactive)
 
+    def _write_first_files(self) -> None:
+        """nginx.conf may include them already, and then nginx shows nothing of it without them."""
+        with suppress(NginxError):
+            self.setup = replace(self.setup, lua=self._has_lua(self._run("-T", "-q")))
+        self._check_modules()
+        self._write(self._dialects(self.setup.lua).render(self.setup, None).files)
+
+    def _has_lua(self, others: str) -> bool:
+        built_in = re.search(r"--add-module=\S*(ngx_lua|lua-nginx)", self._build)
+        return bool(built_in or _LUA_MODULE.search(others))
+
+    @cached_property
+    def _build(self) -> str:
+        """What `nginx -V` says, if the operator's command lets it."""
+        with suppress(NginxError):
+            return self._run("-V")
+        return ""
+
+    def _check_modules(self) -> None:
+        """None of these can be loaded later, so nginx's own word on its build is final."""
+        needed = self._dialects(self.setup.lua).modules
+        flags = [f"--with-http_{name}_module" for name in needed]
+        missing = [flag for flag in flags if flag not in self._build]
+        if missing and "configure arguments:" in self._build:
+            raise InputError(
+                f"this nginx was built without {' and '.join(missing)}. A station needs the "
+                "modules slice and sub, or without Lua slice and auth_request, as in Debian's nginx"
+            )
+
     def _inspect(self) -> None:
         make_folder(self._settings.store)
         _, *parts = re.split(r"(?m)^# configuration file .*:\n", self._run("-T", "-q"))
         own = [part.strip() for part in parts if part.encode().startswith(config.SIGNATURE)]
         others = "".join(part for part in parts if part.strip() not in own)
-        lua = bool(_LUA_MODULE.search(others))
-        with suppress(NginxError):
-            lua = lua or bool(re.search(r"--add-module=\S*(ngx_lua|lua-nginx)", self._run("-V")))
         left_out = (self.setup.left_out & CARRIED_OVER).union(_SET_ONCE.findall(others))
         mains = [part for part in own if _MAIN_MARK in part]
         if not mains and "worker_rlimit_nofile" not in left_out:
@@ -155,7 +182,7 @@ class Nginx:
         leader = max(mains, key=lambda text: bool(_SET_ONCE.search(text)), default=None)
         if leader != self._text("main.conf"):
             left_out |= IN_MAIN
-        self.setup = replace(self.setup, lua=lua, left_out=left_out)
+        self.setup = replace(self.setup, lua=self._has_lua(others), left_out=left_out)
         self._included = self._text("http.conf") in own
 
     def _check_folders(self) -> None:
@@ -208,7 +235,7 @@ def serve_from_origin(settings: Settings, dialects: Dialects) -> None:
     if not (Layout(settings).config / "http.conf").exists():
         try:
             nginx = Nginx(settings, dialects)
-            nginx.configure(replace(nginx.setup, lua=False))
+            nginx.configure(nginx.setup)
         except NginxError as error:
             _log.error("%s", error)
 

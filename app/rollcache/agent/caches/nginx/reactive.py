@@ -15,7 +15,7 @@ from rollcache.agent.caches.nginx.sweeping import sweep
 from rollcache.agent.clock import Clock
 from rollcache.agent.disk import delete
 from rollcache.agent.orders.orders import Orders
-from rollcache.spelling import Purged, canonical
+from rollcache.spelling import Purged, normal
 
 _MOST_LISTED = 100_000  # of the contents that clients asked for, and of those that peers did
 
@@ -63,7 +63,7 @@ class ReactiveZone:
         if contents and self._has_lua() and self._orders.assignment.adopts:
             self.follow_orders()
             for content in contents:
-                form = canonical(content)
+                form = normal(content)
                 if form == content or not self._orders.routes.get(form).stamp:  # or it was purged
                     self._aside.keep(content, self._files_of(content, self._tag(content)))
 
@@ -122,7 +122,7 @@ class ReactiveZone:
 
     def _paths(self, content: str, tag: str) -> Iterator[str]:
         """The file of each slice, without end. The tag grows as in purges.lua."""
-        form = canonical(content)
+        form = normal(content)
         stamps = (found.get(form[:length], "") for length, found in self._stamps.items())
         slices = keys.slice_keys(self._orders.epoch, tag + max(stamps, default=""), content)
         return (keys.path_of(self._layout.reactive, key) for key in slices)

@@ -36,6 +36,7 @@ class Room:
 
     def _tidy(self) -> None:
         """Delete the temporary files of workers that were killed."""
-        for path in self._file.parent.glob("[0-9]" * 10):
+        folder = self._file.parent
+        for path in [*folder.glob("[0-9]" * 10), *folder.glob("slice-*")]:
             if self._tidied_at - path.lstat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()

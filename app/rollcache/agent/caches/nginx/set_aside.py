@@ -67,7 +67,7 @@ def answer_from(files: Sequence[str]) -> httpx2.Response | None:
         return None
     first, now = slices[0], time.time()
     size, headers = sum(one.length for one in slices), caching.worth_keeping(first.headers)
-    sound = all(one.version == first.version and now < one.expires for one in slices)
+    sound = now < first.expires and all(one.version == first.version for one in slices)
     encoded = "content-encoding" in headers or "accept-encoding" in headers.get("vary", "").lower()
     if encoded or not sound or size != first.whole_size:
         return None

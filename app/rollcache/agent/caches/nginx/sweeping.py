@@ -30,7 +30,7 @@ def sweep_private(zone: Path) -> None:
 
     def is_private(file: BinaryIO) -> bool:
         entry = entries.read_head(file)
-        return bool(entry and caching.forbids_sharing(entry.headers))
+        return bool(entry and entry.is_old and caching.forbids_sharing(entry.headers))
 
     _delete_where(zone, is_private)
 

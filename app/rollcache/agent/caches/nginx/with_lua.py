@@ -3,7 +3,7 @@
 from itertools import chain
 
 from rollcache.agent.caches import FRONT
-from rollcache.agent.caches.nginx import config
+from rollcache.agent.caches.nginx import config, keys, lua_code
 from rollcache.agent.caches.nginx.config import Rendered, Setup
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
@@ -14,6 +14,7 @@ from rollcache.agent.settings import Settings
 class LuaDialect:
     has_lua = True
     abilities = [FRONT]
+    modules: tuple[str, ...] = ("slice", "sub")
     look_up_seconds = 5.0
 
     def __init__(self, settings: Settings) -> None:
@@ -22,7 +23,17 @@ class LuaDialect:
         self._facts_written: dict[str, str] = {}
 
     def render(self, setup: Setup, places: Places | None) -> Rendered:
-        return config.render(__package__, self._settings, setup)
+        settings, layout = self._settings, Layout(self._settings)
+        modules, servers = lua_code.modules(layout.prefix), [settings.origin, *setup.peers.values()]
+        fields = {
+            "generation": "g" + keys.digest("".join(modules.values()))[:8],
+            "lookup_file": layout.config / "lookup.conf",
+            "lua_modules": modules,
+            "lua_settings": lua_code.settings_table(settings, setup),
+            "proxy_file": layout.config / "proxy.conf",
+            "uses_tls": settings.follow_redirects or any(s.scheme == "https" for s in servers),
+        }
+        return config.render(__package__, settings, setup, fields)
 
     def begin(self, places: Places) -> None:
         self._facts_written = {}

@@ -2,29 +2,25 @@
 --
 -- Each line is a content's id, a space, and its place, or nothing to remove it. The first
 -- line names the file, and the point of an earlier file that its first part sums up.
+local notes, purges = require("rc_notes"), require("rc_purges")
+
 local path = require("rc_settings").places
-local places, notes = ngx.shared.rc_places, ngx.shared.rc_notes
+local places = ngx.shared.rc_places
+local COPIES = {c = true, cz = true, s = true, sz = true}
 
-local MOST_REMEMBERED = 10000
-local remembered, remembered_count, remembered_as_of = {}, 0, nil
-
--- A content's place, or false. Each worker remembers some, as a search among millions is slow.
+-- Where a content is. The result has:
+--   kind   as keys.py gives it, or "" if the content has no place
+--   copy   whether that is a planned copy
+--   tag    the copy's, or else what purges and writes add to the content's keys
 local function of(content)
-    local changes = notes:get("changes")
-    if not changes or changes ~= remembered_as_of or remembered_count == MOST_REMEMBERED then
-        remembered, remembered_count, remembered_as_of = {}, 0, changes
+    local kind, tag = (places:get(content) or ","):match("^(.-),(.*)")
+    local stamp, void = notes.write(content)
+    if COPIES[kind] and tag ~= void then
+        return {kind = kind, copy = true, tag = tag}
+    elseif stamp and (COPIES[kind] or tonumber(stamp) and tag < stamp) then
+        kind, tag = "w", stamp  -- the agent has yet to hear of the write
     end
-    local place = remembered[content]
-    if place == nil then
-        place = places:get(content) or false
-        remembered[content], remembered_count = place, remembered_count + 1
-    end
-    return place
-end
-
--- Has every worker forget what it remembers. A count that was evicted starts again far ahead.
-local function note_change()
-    notes:incr("changes", 1, ngx.now() * 1000)
+    return {kind = kind, tag = tag .. purges.stamp(content)}
 end
 
 local function read(most)
@@ -74,11 +70,11 @@ local function catch_up(most)
         local _, refusal = places:add("lock", true, 60)
     until refusal ~= "exists"
     local _, state = pcall(read, most)
-    note_change()
+    notes.note_change()
     places:delete("lock")
     return state
 end
 
 catch_up()
 
-return {catch_up = catch_up, note_change = note_change, of = of}
+return {catch_up = catch_up, of = of}

@@ -1,6 +1,6 @@
 -- Tells whether the disk has room for an answer of a length, at this very moment.
 local ffi = require("ffi")
-local folder = require("rc_settings").temp
+local mark = require("rc_settings").temp .. "/room"  -- the agent deletes it when room gets short
 
 local SPARE_BYTES, SPARE_INODES = 2 ^ 21, 32  -- for the answers that are being written
 
@@ -12,7 +12,7 @@ local disk = ffi.new([[struct {
 }]])
 
 return function(length)
-    return ffi.C.rc_statvfs(folder, disk) == 0
+    return ffi.C.rc_statvfs(mark, disk) == 0
         and tonumber(disk.bavail * disk.frsize) >= length + SPARE_BYTES
         and (disk.files == 0 or disk.favail >= SPARE_INODES)  -- Btrfs counts no inodes
 end

@@ -1,0 +1,154 @@
+-- The server on loopback that every request goes to that no fresh entry answers.
+-- routing.lua has named its step, and `STEPS` says what each does.
+local cors, events, freshness = require("rc_cors"), require("rc_events"), require("rc_freshness")
+local entries, Headers, http = require("rc_entries"), require("rc_headers"), require("rc_http")
+local notes, places, replies = require("rc_notes"), require("rc_places"), require("rc_replies")
+local routing, settings = require("rc_routing"), require("rc_settings")
+local sources, storing = require("rc_sources"), require("rc_storing")
+
+local M = {}
+
+local PLACES_AT_ONCE = 50000
+local CORS_SECONDS = 60  -- at least
+local LONGEST_MS = 24 * 3600 * 1000  -- the cache that asks has the operator's timeouts
+local SAFE = Headers.set_of("get head options trace propfind query")
+
+local function relay(ask, answer, failure)
+    if not answer then
+        return replies.fail(ask, failure)
+    end
+    replies.clean(answer.headers)
+    return replies.pass(ask, answer)
+end
+
+local function pump(from, to)
+    from:settimeout(LONGEST_MS)
+    http.send_body(to, (http.reader(from, Headers.parse(""))))
+end
+
+-- After a successful write, no cache may serve what it changed (RFC 9111, 4.4).
+local function invalidate(ask, answer)
+    local targets = {[ask.target] = true}
+    for _, name in ipairs({"location", "content-location"}) do
+        local reference = answer.headers:all(name)[1]
+        targets[reference and sources.local_target(ask, reference) or ask.target] = true
+    end
+    for target in pairs(targets) do
+        events.note_write(target)
+        sources.tell_of_write(routing.locate(target), target)
+    end
+end
+
+local STEPS = {copy = storing.serve, reactive = storing.serve, ranges = require("rc_ranges")}
+
+function STEPS.private(ask)
+    local given, headers = ask.cache_headers, ask.headers
+    local upgrade = (given:get("upgrade") or ""):lower() == "websocket"
+    local chunked = given:get("transfer-encoding")
+    local body = (chunked or tonumber(given:get("content-length") or 0) > 0) and http.reader(ask.socket, given)
+    headers:set("Cookie", given:get("cookie") and table.concat(given:all("cookie"), "; "))
+    headers:set("Content-Length", given:get("content-length"))
+    headers:set("Transfer-Encoding", chunked and "chunked")
+    headers:set("Upgrade", upgrade and "websocket" or nil)
+    headers:set("Connection", upgrade and "Upgrade" or nil)
+    local answer, failure = sources.origin(ask, headers, ask.method, body or nil)
+    if answer and answer.status == 101 then
+        ask.socket:send(entries.head(answer.status_line, answer.headers))
+        return ngx.thread.wait(ngx.thread.spawn(pump, ask.socket, answer.socket),
+            ngx.thread.spawn(pump, answer.socket, ask.socket))
+    elseif answer and answer.status < 400 and not SAFE[ask.method:lower()] then
+        invalidate(ask, answer)
+    end
+    return relay(ask, answer, failure)
+end
+
+-- A peer has passed a write on to the origin.
+function STEPS.written(ask)
+    events.note_write(ask.target)
+    return replies.empty(ask, "200 OK")
+end
+
+function STEPS.peer(ask)
+    local answer = sources.peers(ask, ask.headers, ask.method)
+    if not answer then
+        return replies.again(ask, "own")
+    end
+    return relay(ask, answer)
+end
+
+function STEPS.pass(ask)
+    local answer, failure = ask.asks_peers and settings.front > 0 and sources.peers(ask, ask.headers, ask.method)
+    if not answer then
+        answer, failure = sources.origin(ask, ask.headers, ask.method)
+    end
+    local tried = answer and {status = answer.status, headers = answer.headers}
+    if tried and notes.mode(ask.key) == "pass" and storing.admit(ask, tried) then
+        notes.set_mode(ask.key, nil)
+    end
+    return relay(ask, answer, failure)
+end
+
+-- Asks the origin which CORS headers a copy should have for this page.
+function STEPS.cors(ask)
+    local page, headers = ask.headers:get("origin"), ask.headers:copy()
+    headers:remove_if(function(name) return name:find("^if%-") end)
+    headers:set("Range", "bytes=0-0")
+    local answer = sources.origin(ask, headers, "GET")
+    if answer then
+        answer.close()
+    end
+    if answer and answer.status < 300 then
+        local stated = freshness.stated_lifetime(answer.headers, ngx.time()) or settings.period
+        local seconds = freshness.is_shared(answer.headers) and math.max(stated, CORS_SECONDS) or 0
+        cors.remember(ask.key, page, answer.headers, seconds)
+    end
+    return replies.again(ask, answer and answer.status >= 300 and answer.status < 500 and "pass" or "cors")
+end
+
+-- The request, with what the cache has said of it in X-Rollcache-Ask.
+local function read_ask(text)
+    local ask, slice, whole, listener = {}
+    ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, ask.host, slice =
+        text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),([^,]*),([^,]*),?(.*)$")
+    ask.cache_headers = Headers.parse((ngx.req.raw_header(true)))
+    local given = ask.cache_headers
+    ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key")
+    ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
+    ask.start = tonumber(slice:match("=(%d+)") or 0)
+    ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
+    ask.asks_peers = listener == "" and ask.place.elsewhere
+    ask.headers = given:copy():remove_hop_by_hop():remove_if(function(name)
+        return name:find("^x%-rollcache%-") or name == "cookie" or name == "content-length"
+    end)
+    if listener ~= "" then  -- a peer is no client
+        local clients = ask.headers:get("x-forwarded-for")
+        ask.headers:set("X-Forwarded-For", clients:match("^(.*), ") or clients)
+    end
+    return ask
+end
+
+local function await_hang_up(socket)
+    socket:receive(1)
+end
+
+-- A content handler. `revision` names the configuration, for the agent.
+function M.serve(revision)
+    local text = ngx.var.http_x_rollcache_ask or ""
+    if text == "sync" then
+        return ngx.print(revision, " ", places.catch_up(PLACES_AT_ONCE))
+    end
+    local ask = read_ask(text)
+    ask.socket = assert(ngx.req.socket(true))
+    ask.socket:settimeout(LONGEST_MS)
+    local given, work = ask.cache_headers, ngx.thread.spawn(STEPS[ask.step], ask)
+    if not (given:get("upgrade") or given:get("transfer-encoding") or given:get("content-length")) then
+        ngx.thread.wait(work, ngx.thread.spawn(await_hang_up, ask.socket))
+        if not ask.outlasts_its_reply then
+            return ngx.exit(ngx.OK)
+        end
+    end
+    ngx.thread.wait(work)
+    return ngx.exit(ngx.OK)
+end
+
+return M

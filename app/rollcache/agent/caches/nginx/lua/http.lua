@@ -1,0 +1,175 @@
+-- One HTTP/1.1 exchange with an origin or a peer. proxy_pass cannot do the gateway's part: before
+-- version 1.29 it takes a 103 for the answer, and it ties an answer to one slice's request.
+local Headers = require("rc_headers")
+
+local M = {}
+
+local PART_BYTES = 2 ^ 16
+local LONGEST_HEAD = 48 * 1024  -- so that it fits the caches' proxy_buffer_size
+local IDLE_MS, IDLE_CONNECTIONS = 30000, 16
+local REPEATABLE = Headers.set_of("get head options")
+local preferred = {}  -- by host, the address that answered last
+
+local function reader_of_length(socket, left)
+    return function()
+        if left > 0 then
+            local part, failure = socket:receiveany(math.min(left, PART_BYTES))
+            left = left - #(part or "")
+            return part, failure
+        end
+    end
+end
+
+local function reader_of_chunks(socket)
+    local chunk
+    return function()
+        local part, failure = (chunk or function() end)()
+        if part or failure then
+            return part, failure
+        end
+        local line = (not chunk or socket:receive() == "") and socket:receive()
+        local size = line and tonumber(line:match("^%x+") or "", 16)
+        if size == 0 then
+            repeat
+                line = socket:receive()  -- the trailers
+            until not line or line == ""
+            return nil, not line and "closed" or nil
+        elseif not size then
+            return nil, "the chunks broke off"
+        end
+        chunk = reader_of_length(socket, size)
+        return chunk()
+    end
+end
+
+-- A function that gives a body's next part, nil at its end, or nil and the cause of a failure.
+-- Also the body's length, if that is stated, and whether only the connection's end ends it.
+function M.reader(socket, headers)
+    local coding, stated = headers:get("transfer-encoding"), headers:all("content-length")[1]
+    local length = not coding and tonumber((stated or ""):match("^%d+"))
+    if coding and coding:lower():find("chunked$") then
+        return reader_of_chunks(socket)
+    elseif length then
+        return reader_of_length(socket, length), length
+    end
+    return function()
+        local part, failure = socket:receiveany(PART_BYTES)
+        return part, failure ~= "closed" and failure or nil
+    end, nil, true
+end
+
+-- Sends all that `read` gives. A body that breaks off is left without its end. True if it is whole.
+function M.send_body(socket, read, chunked)
+    while true do
+        local part, failure = read()
+        if not part then
+            return not failure and (not chunked or socket:send("0\r\n\r\n") ~= nil)
+        elseif not socket:send(chunked and {("%x\r\n"):format(#part), part, "\r\n"} or part) then
+            return false
+        end
+    end
+end
+
+-- An idle connection may close just as it is used, so only such a request may take one.
+local function is_repeatable(request)
+    return REPEATABLE[request.method:lower()] and not request.body
+end
+
+local function connect(server, pool)
+    local first, failure = preferred[server.host] or 0, "it has no address"
+    for turn = first, first + #server.addresses - 1 do
+        local host, port = server.addresses[turn % #server.addresses + 1]:match("^(.*):(%d+)$")
+        local socket = ngx.socket.tcp()
+        socket:settimeout(server.connect_seconds * 1000)
+        local name = pool .. host .. " " .. port .. " " .. server.scheme .. server.host
+        local connected
+        connected, failure = socket:connect(host, port, {pool = name})
+        if connected and server.scheme == "https" then
+            connected, failure = socket:sslhandshake(false, server.host, true)
+        end
+        if connected then
+            preferred[server.host] = turn > 0 and turn % #server.addresses or nil
+            return socket
+        end
+    end
+    return nil, failure
+end
+
+local function receive_head(socket, request)
+    local lines, size, begun = {}, 0, ""
+    socket:settimeout((request.check_after or request.seconds) * 1000)
+    while size < LONGEST_HEAD do
+        local line, failure, partial = socket:receive()
+        if line == "" and lines[1] then
+            local status = lines[1]:match("^HTTP/1%.%d +([1-9]%d%d.*)")
+            if not status or status:find("^101") or status:byte() ~= ("1"):byte() then
+                return status, status and table.concat(lines, "\n") or "it does not speak HTTP"
+            end
+            lines = {}  -- an interim answer
+        elseif line then
+            lines[#lines + 1], size, begun = begun .. line, size + #line + 2, ""
+        elseif failure == "timeout" and request.check_after and request.is_alive() then
+            request.check_after, begun = nil, partial or ""
+            socket:settimeout(request.seconds * 1000)
+        else
+            return nil, failure, size == 0
+        end
+    end
+    return nil, "its headers are too long"
+end
+
+local function answer_on(socket, request, status_line, head)
+    local headers, status = Headers.parse(head), tonumber(status_line:sub(1, 3))
+    local read, length, ends_connection = M.reader(socket, headers)
+    local empty = request.method == "HEAD" or status == 204 or status == 304
+    local reusable = head:find("^HTTP/1%.1") and (empty or not ends_connection)
+        and not Headers.set_of(headers:get("connection") or "").close and is_repeatable(request)
+    local answer = {status = status, status_line = status_line, headers = headers, socket = socket}
+    local left = empty and 0 or length
+    answer.length, answer.is_empty = length, empty
+    function answer.read()
+        local part, failure
+        if left ~= 0 then
+            part, failure = read()
+            left = part and left and left - #part or not (part or failure) and 0 or left
+        end
+        if left == 0 and reusable then
+            reusable = socket:setkeepalive(IDLE_MS, IDLE_CONNECTIONS) and false
+        end
+        return part, failure
+    end
+    function answer.close()
+        return left == 0 and answer.read() or socket:close()
+    end
+    socket:settimeout(request.seconds * 1000)
+    return answer
+end
+
+-- The server's answer, or nil and the cause.
+--   server    scheme, host, addresses, connect_seconds
+--   request   method, target, headers, the seconds to wait for any byte, and perhaps a body's
+--             reader. With check_after, it waits longer than that only if is_alive() says so.
+--   answer    status, status_line, headers, length, is_empty, read() and close()
+function M.ask(server, request)
+    local socket, failure = connect(server, is_repeatable(request) and "" or "new ")
+    if not socket then
+        return nil, failure
+    end
+    local reused = socket:getreusedtimes() > 0
+    socket:settimeout(request.seconds * 1000)
+    socket:send({request.method, " ", request.target, " HTTP/1.1\r\n", request.headers:text(), "\r\n"})
+    if request.body then
+        M.send_body(socket, request.body, request.headers:get("transfer-encoding"))
+    end
+    local status_line, head, silent = receive_head(socket, request)
+    if status_line then
+        return answer_on(socket, request, status_line, head)
+    end
+    socket:close()
+    if reused and silent and head ~= "timeout" then
+        return M.ask(server, request)
+    end
+    return nil, head
+end
+
+return M

@@ -1,0 +1,68 @@
+-- Which content a request asks for, and its other spellings. ids.py and spelling.py do the same.
+local settings = require("rc_settings")
+
+local M = {}
+
+-- The id for a request's path and query.
+function M.of(target)
+    local path, query = target:match("^([^?]*)%?(.+)")
+    if not (query and settings.ignored_query) then
+        return target
+    end
+    local kept, dropped = {}, false
+    for parameter in (query .. "&"):gmatch("([^&]*)&") do
+        if ngx.re.find(parameter:match("^[^=]*"), settings.ignored_query, "jo") then
+            dropped = true
+        else
+            kept[#kept + 1] = parameter
+        end
+    end
+    query = table.concat(kept, "&"):match("^.*[^&]")
+    return not dropped and target or query and path .. "?" .. query or path
+end
+
+local function decoded(digits)
+    return string.char(tonumber(digits, 16))
+end
+
+local function encoded(byte)
+    return ("%%%02X"):format(byte:byte())
+end
+
+-- The path without doubled slashes, and with each `./` and `../` followed.
+function M.without_detours(target)
+    local folders, rest = target:match("^([^?]*/)(.*)")
+    if not (folders and (folders:find("//", 1, true) or folders:find("/.", 1, true))) then
+        return target
+    end
+    local kept = {""}
+    for segment in folders:gmatch("[^/]+") do
+        if segment == ".." then
+            kept[math.max(#kept, 2)] = nil
+        elseif segment ~= "." then
+            kept[#kept + 1] = segment
+        end
+    end
+    return table.concat(kept, "/") .. "/" .. rest
+end
+
+-- The form that all spellings of a URL share.
+function M.normal(content)
+    if content:find("[^%w._~/?=&-]") then
+        content = content:gsub("%%(%x%x)", decoded):gsub("[^%w._~/?=&-]", encoded)
+    end
+    return M.without_detours(content)
+end
+
+-- Whether a `..` in the target could lead out of the path of the origin's URL.
+function M.leaves_origin(target)
+    return settings.origin.prefix ~= "" and ngx.re.find(target, settings.step_up, "jo") ~= nil
+end
+
+-- Whether a Cookie header has a cookie that the operator does not ignore.
+function M.has_own_cookie(text)
+    return text and not settings.ignores_cookies
+        and (not settings.other_cookie or ngx.re.find(text, settings.other_cookie, "jo") ~= nil)
+end
+
+return M

@@ -1,0 +1,90 @@
+-- What the gateway says to the cache that asks. The caches obey only X-Accel-Expires, so nothing
+-- depends on how a version of nginx reads the origin's own headers.
+local entries, Headers = require("rc_entries"), require("rc_headers")
+local freshness = require("rc_freshness")
+local http, settings = require("rc_http"), require("rc_settings")
+
+local M = {}
+
+-- A purge's stamp is kept for longer, so an entry that it hid is never fresh again.
+local LONGEST_SECONDS = 28 * 86400
+
+-- The value of X-Accel-Expires for an entry. nginx keeps one until the end of that second.
+function M.validity(expires)
+    return ("@%d"):format(math.max(math.min(expires, ngx.time() + LONGEST_SECONDS) - 1, 1))
+end
+
+-- Has the request choose its way anew. With a status for a reason, the station fails it so.
+function M.again(ask, reason)
+    if ask.joining then  -- a later slice can only fail
+        return ask.socket:send("HTTP/1.1 502 Bad Gateway\r\nX-Accel-Expires: 0\r\nContent-Length: 0\r\n\r\n")
+    end
+    ask.socket:send("HTTP/1.1 204 Again\r\nX-Accel-Redirect: @rollcache_again\r\n"
+        .. "X-Rollcache-Again: " .. reason .. "\r\n\r\n")
+end
+
+function M.fail(ask, cause)
+    return M.again(ask, cause == "timeout" and 504 or 502)
+end
+
+-- Has the cache serve the entry that it asked about, and keep it until `expires`.
+function M.use_stored(ask, expires)
+    ask.socket:send("HTTP/1.1 304 Not Modified\r\nX-Accel-Expires: " .. M.validity(expires) .. "\r\n\r\n")
+end
+
+-- Takes out what was meant for the station, and adds what a cache must.
+function M.clean(headers)
+    local lifetime = headers:get("x-accel-expires")
+    local control = (headers:get("cache-control") or ""):lower()
+    if (lifetime or ""):find("^[1-9]%d*$") and not headers:get("cdn-cache-control")
+        and not (control:find("private") or control:find("no%-")) then
+        headers:set("CDN-Cache-Control", "max-age=" .. lifetime)  -- which says the same to peers
+    end
+    headers:remove_hop_by_hop():remove_if(function(name, value)
+        return name:find("^x%-rollcache%-") or name == "x-pad" or name:find("^x%-accel%-")
+            and name ~= "x-accel-redirect" and not (name == "x-accel-expires" and value == "0")
+    end)
+    if not headers:get("date") then
+        headers:add("Date", ngx.http_time(ngx.time()))
+    end
+end
+
+-- Adds this station to Via and to Cache-Status, as for a hit.
+function M.sign(headers)
+    for name, own in pairs({["Via"] = settings.via, ["Cache-Status"] = settings.name .. "; hit"}) do
+        local others = headers:get(name:lower())
+        headers:set(name, others and others .. ", " .. own or own)
+    end
+end
+
+local function send(ask, answer, pad, room)
+    local headers, chunked = answer.headers, not (answer.length or answer.is_empty)
+    headers:set("Content-Length", answer.length and ("%.0f"):format(answer.length))
+    headers:set("Transfer-Encoding", chunked and "chunked" or nil)
+    return ask.socket:send(entries.head(answer.status_line, headers, pad, room))
+        and http.send_body(ask.socket, answer.read, chunked)
+end
+
+-- Passes an answer on at the client's pace, and has nothing stored.
+function M.pass(ask, answer)
+    if answer.cap then
+        freshness.cap(answer.headers, answer.cap, ngx.time())
+    end
+    M.sign(answer.headers)
+    answer.headers:set("X-Accel-Expires", 0)
+    answer.headers:set("X-Accel-Buffering", "no")
+    return send(ask, answer, entries.pad(0, answer.source, 0), "")
+end
+
+-- Has the cache store a signed answer, which has its `made` and `expires`.
+function M.store(ask, answer, version)
+    answer.headers:set("X-Accel-Expires", M.validity(answer.expires))
+    return send(ask, answer, entries.pad(answer.made, answer.source, answer.expires, version))
+end
+
+-- An answer of the station's own, with no body.
+function M.empty(ask, status_line)
+    return M.pass(ask, {status_line = status_line, headers = Headers.parse(""), length = 0, read = function() end})
+end
+
+return M

@@ -1,0 +1,211 @@
+-- A request's way through the station: which cache it asks, and under which key.
+--
+--   private   straight to the origin, with its credentials and its body
+--   copy      the planned copy
+--   reactive  the reactive cache, whose misses may go to a peer if this station is a front
+--   pass      past both caches, to a peer or the origin
+--
+-- What no cache has goes to the gateway. That may send the request here `again`, with a reason.
+local ffi = require("ffi")
+local entries, fields = require("rc_entries"), require("rc_fields")
+local freshness, Headers = require("rc_freshness"), require("rc_headers")
+local ids, keys, notes = require("rc_ids"), require("rc_keys"), require("rc_notes")
+local places, purges = require("rc_places"), require("rc_purges")
+local cors, settings = require("rc_cors"), require("rc_settings")
+
+ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
+
+local var = ngx.var
+local MOST_REMEMBERED = 10000
+local remembered, remembered_count, remembered_as_of = {}, 0, nil
+local M = {}
+
+-- The peer that keeps this unplanned content for all, or nil. slots.py has the same rule.
+local function home_of(content)
+    local slots = #settings.homes
+    local slot = math.floor(ffi.C.rc_murmur2(content, #content) / math.floor(0xFFFFFFFF / slots))
+    return slots > 0 and settings.homes[math.min(slot + 1, slots)] or nil
+end
+
+-- The content's place, with its id, its usual key and mode, and the `peer` and the `home` that may have it.
+function M.locate(target)
+    local content = ids.of(target)
+    local place = places.of(content)
+    place.content, place.home = content, home_of(content)
+    place.peer = settings.peers[place.kind] and place.kind
+    place.elsewhere = place.kind ~= "w" and (place.peer or place.home)
+    place.key = place.copy and keys.of_copy(place.tag, content) or keys.of_reactive(place.tag, content)
+    place.leaves_origin = ids.leaves_origin(target)
+    place.mode = notes.mode(place.key)
+    return place
+end
+
+-- Each worker remembers some places, as a search among millions is slow.
+local function recall(target)
+    local changes = notes.changes()
+    if not changes or changes ~= remembered_as_of or remembered_count == MOST_REMEMBERED then
+        remembered, remembered_count, remembered_as_of = {}, 0, changes
+    end
+    if not remembered[target] then
+        remembered[target], remembered_count = M.locate(target), remembered_count + 1
+    end
+    return remembered[target]
+end
+
+-- The headers that the caches see. HTTP/2 has no raw ones.
+function M.request_headers()
+    local headers = Headers.parse("")
+    for name, values in pairs((ngx.req.get_headers(0))) do
+        for _, value in ipairs(type(values) == "table" and values or {values}) do
+            headers:add(name, value)
+        end
+    end
+    return headers
+end
+
+-- `step` tells the gateway what to do if the request gets there.
+local function go(location, step, key)
+    var.rc_next, var.rc_step = "@rollcache_" .. location, step
+    return key or "-"
+end
+
+-- A lifetime that we guessed yields to a client that wants the newest, as apt does.
+local function expire_if_asked(zone, key)
+    if fields.wants_validation(var.http_cache_control, var.http_pragma) then
+        local entry = entries.find(zone, key, M.request_headers())
+        if entry and not freshness.stated_lifetime(entry.headers, entry.made)
+            and notes.is_first_this_second(entry.path) then
+            entries.set_time(entry, "valid_until", 1)
+        end
+    end
+end
+
+local function takes_gzip()
+    local refusal = [[\bgzip\b(?!\s*;\s*q=0[.0]*\s*(,|$))]]
+    return not var.http_range and ngx.re.find(var.http_accept_encoding or "", refusal, "ijo")
+end
+
+local function to_copy(place, again)
+    local key = keys.of_copy(place.tag, place.content, place.kind:sub(2) == "z" and takes_gzip())
+    if var.http_origin then
+        local lines = cors.recall(key, var.http_origin, again)
+        if not lines then
+            return go("pass", again and "pass" or "cors", key)
+        end
+        var.rc_cors = lines
+    end
+    expire_if_asked(settings.planned, key)
+    return go(again == "lenient" and "lenient_copy" or "copy", "copy", key)
+end
+
+local function to_reactive(place, again)
+    local key, range = keys.of_reactive(place.tag, place.content, var.http_origin), var.http_range
+    local mode = notes.mode(key)
+    local first = (range or mode) and entries.find(settings.reactive, key, M.request_headers())
+    if range and first and first.headers:get("content-encoding") and var.http_accept_encoding then
+        ngx.req.clear_header("Accept-Encoding")  -- origins compress no range
+        first = entries.find(settings.reactive, key, M.request_headers())
+    end
+    local whole = first and first.status ~= 206 or not first and mode == "whole"
+    local passes = mode == "pass" and not first
+    if passes and (range or var.http_if_none_match or var.http_if_modified_since) then
+        return go("pass", "pass", key)  -- so that the origin sees them
+    elseif range and not whole and (settings.cramped or mode == "ranged") then
+        return go("pass", "pass", key)
+    elseif range and not whole and range:find(",", 1, true) then
+        return go("pass", "ranges", key)
+    end
+    var.rc_whole, var.rc_bypass = whole and "1" or "", passes and "1" or ""
+    local start = not whole and tonumber((range or ""):match("^bytes=(%d+)")) or 0
+    expire_if_asked(settings.reactive, keys.of_slice(key, start - start % settings.slice))
+    return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key)
+end
+
+local function is_private()
+    local method = var.request_method
+    return method ~= "GET" and method ~= "HEAD" or var.http_authorization
+        or ids.has_own_cookie(var.http_cookie) or (var.http_upgrade or ""):lower() == "websocket"
+end
+
+-- Whether this station should answer a peer. Its mark differs from ours if one of us has missed
+-- a purge.
+local function serves_peer(place, role)
+    local mark = var.http_x_rollcache_purged
+    return not is_private() and (not mark or mark == purges.mark()) and (place.copy or role == "home")
+end
+
+local function refuse(status)
+    return go(status, "")
+end
+
+local function route(again)
+    local target, role = var.request_uri, var.http_x_rollcache_peer
+    local place, for_peer = recall(target), var.rc_listener ~= ""
+    if for_peer and role == "written" then
+        return go("pass", "written")
+    elseif for_peer and not serves_peer(place, role) or role and not for_peer then
+        return refuse(421)  -- at the clients' listener, a peer could be sent round in a loop
+    elseif place.leaves_origin then
+        return refuse(400)
+    elseif is_private() then
+        var.rc_private = 1
+        return go("pass", "private")
+    elseif var.http_if_none_match then
+        ngx.req.clear_header("If-Modified-Since")  -- which nginx would want to match too
+    end
+    if again == "pass" then
+        return go("pass", "pass")
+    elseif place.copy then
+        return to_copy(place, again)
+    elseif place.elsewhere and settings.front == 0 and not (for_peer or again) then
+        return go("pass", "peer")
+    end
+    return settings.has_reactive and to_reactive(place, again) or go("pass", "pass")
+end
+
+-- The agent hands a copy over by asking the gateway's server for it.
+local function to_fill()
+    local tag = (var.http_x_rollcache_ask or ""):match("^fill %S+ (%S+)")
+    if tag then
+        var.rc_again = "fill"
+        return keys.of_copy(tag, var.request_uri, var.http_accept_encoding == "gzip")
+    end
+    return ""
+end
+
+-- Chooses the request's location, and returns its key. $rc_unusual spares most requests the rest.
+function M.first()
+    local unusual = var.rc_unusual
+    if unusual == "GET" then
+        local place = recall(var.request_uri)
+        if place.copy and #place.kind == 1 and not place.leaves_origin then
+            var.rc_next = "@rollcache_copy"
+            return place.key
+        elseif settings.has_reactive and not (place.copy or place.mode or place.leaves_origin)
+            and (settings.front > 0 or not place.elsewhere) then
+            return place.key
+        end
+    elseif unusual == "gateway" then
+        return to_fill()
+    end
+    local key = route()
+    if var.rc_next == "@rollcache_reactive" then
+        var.rc_next = ""  -- which is where it is
+    end
+    return key
+end
+
+-- The same after the gateway has sent the request back, or a cache has failed.
+function M.again()
+    local told, status = var.upstream_http_x_rollcache_again, (var.upstream_status or ""):match("50[24]$")
+    local reason = told or status == "504" and "unreachable" or "pass"
+    if ngx.is_subrequest then
+        return refuse(204)  -- any body would pass for the file's next bytes
+    elseif tonumber(reason) or not told and var.rc_next == "@rollcache_pass" then
+        return refuse(tonumber(reason) or status or 502)
+    end
+    var.rc_again = reason == var.rc_again and "pass" or reason
+    return route(var.rc_again)
+end
+
+return M

@@ -1,0 +1,186 @@
+-- Cuts one answer of the origin's into the slices that the reactive cache asks for, one by one.
+--
+-- A request for each slice could meet another server or an expired link. So the request that
+-- begins a download keeps it open, and leaves each next slice in a file for whichever worker is
+-- asked for it. It stays one slice ahead, so a client that leaves costs little more than it read.
+local entries, fields = require("rc_entries"), require("rc_fields")
+local http, keys, replies = require("rc_http"), require("rc_keys"), require("rc_replies")
+local settings = require("rc_settings")
+
+local notes = ngx.shared.rc_notes
+local SLICE = settings.slice
+local PATIENCE_SECONDS = 60  -- for the client to want the next slice, or the origin to send a byte
+local SHORTEST_PAUSE, LONGEST_PAUSE = 0.001, 0.05
+local M = {}
+
+-- A request keeps a file open for each slice, and must leave some for the others.
+local limits = io.open("/proc/self/limits")
+local most_slices = (limits and limits:read("*a"):match("Max open files%s+(%d+)") or 1024) / 2
+
+-- The version of a file of this size, or nil if nothing would show that two slices belong together.
+function M.version_of(headers, size)
+    local validators = fields.validators(headers)
+    return validators ~= "" and not validators:find("^W/") and not headers:get("content-encoding")
+        and size <= most_slices * SLICE and ngx.md5(validators .. size):sub(1, 12) or nil
+end
+
+local function stored(ask, start)
+    return entries.find(settings.reactive, keys.of_slice(ask.key, start), ask.cache_headers)
+end
+
+-- The last byte to ask for with this slice, or nil for all the rest.
+function M.last_wanted(ask)
+    local first, last = (ask.range or "bytes=0-"):match("^bytes=(%d+)%-(%d*)$")
+    local stop = ask.start + SLICE
+    if ask.method == "HEAD" or not ask.joining and (tonumber(first) or stop) >= stop then
+        return stop - 1
+    end
+    last = tonumber(last or "")
+    last = last and last >= ask.start and last - last % SLICE + SLICE - 1 or nil
+    local size = tonumber(notes:get("size " .. ask.key) or 0)
+    for start = stop, ask.joining and math.min(last or size, size - 1) or 0, SLICE do
+        if (stored(ask, start) or {}).version == ask.joining then
+            return start - 1
+        end
+    end
+    return last
+end
+
+-- Deletes the slices of any other version, which would break a download off.
+function M.keep_only(ask, version, size)
+    if notes:get("version " .. ask.key) ~= version or ask.joining then
+        notes:set("version " .. ask.key, version)
+        for start = 0, size - 1, SLICE do
+            local entry = stored(ask, start)
+            entries.delete(entry and entry.version ~= version and entry)
+        end
+    end
+end
+
+-- The file that a slice is left in. While the same name is in `notes`, that file will come.
+local function file_of(ask, version, start)
+    local variant = entries.variant("", notes:get("vary " .. version) or "", ask.cache_headers)
+    return settings.temp .. "/slice-" .. ngx.md5(("%s %s %.0f"):format(ask.key, version, start) .. variant)
+end
+
+local function exists(path)
+    local file = io.open(path)
+    return file and file:close()
+end
+
+-- Polls, as workers cannot wake each other. Returns the condition's first true value, if any.
+local function await(condition)
+    local deadline, pause = ngx.now() + PATIENCE_SECONDS, SHORTEST_PAUSE
+    repeat
+        local outcome = condition()
+        if outcome then
+            return outcome
+        end
+        ngx.sleep(pause)
+        pause = math.min(pause * 1.5, LONGEST_PAUSE)
+    until ngx.now() > deadline
+end
+
+-- A function that gives a reader of the answer's next so many bytes.
+local function cutter(answer)
+    local rest = ""
+    return function(left)
+        return function()
+            if left == 0 then
+                return nil
+            elseif rest == "" then
+                rest = answer.read() or ""
+            end
+            local part = rest:sub(1, left)
+            rest, left = rest:sub(#part + 1), left - #part
+            return part ~= "" and part or nil, part == "" and "the answer broke off" or nil
+        end
+    end
+end
+
+-- Writes a slice's whole reply, after a line with its length.
+local function leave(path, head, length, read)
+    local file = io.open(path, "wb")
+    if not file then
+        return false
+    end
+    file:setvbuf("no")
+    local sink = {send = function(_, part)
+        notes:expire(path, 2 * PATIENCE_SECONDS)
+        return file:write(part)
+    end}
+    local whole = sink:send(#head + length .. "\n" .. head) and http.send_body(sink, read)
+    file:close()
+    return whole
+end
+
+-- Replies with the slice that was asked for, and goes on with the later ones. The answer has the
+-- bytes from `first` to `last` of a file of `size`, and has been signed.
+function M.send(ask, answer, version, first, last, size)
+    local cut, headers = cutter(answer), answer.headers
+    local pad = entries.pad(answer.made, answer.source, answer.expires, version)
+    local function reply_for(start)
+        local length = math.min(SLICE, size - start)
+        headers:set("Content-Length", length)
+        headers:set("Content-Range", ("bytes %.0f-%.0f/%.0f"):format(start, start + length - 1, size))
+        return entries.head("206 Partial Content", headers, pad), length, cut(length)
+    end
+    local function promise(start)
+        local path = file_of(ask, version, start)
+        return math.min(start + SLICE, size) <= last + 1 and start < size and ask.method ~= "HEAD"
+            and (stored(ask, start) or {}).version ~= version
+            and notes:add(path, true, 2 * PATIENCE_SECONDS) and path
+    end
+    notes:set("vary " .. version, headers:get("vary"))
+    notes:set("size " .. ask.key, size)
+    headers:set("X-Accel-Expires", answer.expires > 0 and replies.validity(answer.expires) or 0)
+    answer.socket:settimeout(PATIENCE_SECONDS * 1000)
+    http.send_body({send = function() return true end}, cut(ask.start - first))
+    ask.outlasts_its_reply = true
+    local start, upcoming = ask.start, answer.expires > 0 and promise(ask.start + SLICE)
+    local head, _, read = reply_for(start)
+    local going = ask.socket:send(head) and http.send_body(ask.socket, read)
+    while going and upcoming do
+        local path = upcoming
+        start = start + SLICE
+        upcoming = promise(start + SLICE)
+        going = leave(path, reply_for(start)) and await(function()
+            return not exists(path) or upcoming and notes:get("wanted " .. upcoming)
+        end)
+        os.remove(path)
+        notes:delete(path)
+    end
+    if upcoming then
+        notes:delete(upcoming)
+    end
+    answer.close()
+end
+
+-- Replies with a later slice from a download that is under way. False if none has it.
+function M.join(ask)
+    local path = file_of(ask, ask.joining, ask.start)
+    local file = await(function()
+        return io.open(path, "rb") or not notes:get(path)
+            or notes:set("wanted " .. path, true, 2 * LONGEST_PAUSE) and false
+    end)
+    if not io.type(file) then
+        return false
+    end
+    os.remove(path)
+    local function read()
+        local part = await(function()
+            local ended = not notes:get(path)
+            return file:read(2 ^ 18) or ended
+        end)
+        return type(part) == "string" and part or nil
+    end
+    local length, part = (read() or ""):match("^(%d+)\n(.*)")
+    local left = tonumber(length)
+    while part and ask.socket:send(part) and left > #part do
+        left, part = left - #part, read()
+    end
+    file:close()
+    return length ~= nil
+end
+
+return M

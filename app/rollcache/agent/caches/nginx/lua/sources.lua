@@ -1,0 +1,205 @@
+-- Where a request that no cache here can answer goes: to the agent, to peers, and to the origin.
+local fields, freshness = require("rc_fields"), require("rc_freshness")
+local Headers, http, ids = require("rc_headers"), require("rc_http"), require("rc_ids")
+local purges, settings = require("rc_purges"), require("rc_settings")
+
+local notes, places = ngx.shared.rc_notes, ngx.shared.rc_places
+local origin = settings.origin
+local M = {}
+
+local ORIGIN_CONNECT_SECONDS = 10
+local ORIGIN_SECONDS = 3600  -- the cache that asks has the operator's timeout, and hangs up
+local PEER_SECONDS = 20  -- for a peer that shows that it is alive, and may be asking the origin
+local PEER_REST_SECONDS = 5
+local MOST_REDIRECTS = 4
+local FOLLOWED = Headers.set_of("302 303 307")
+local PEER_HITS = Headers.set_of("hit revalidated stale store updating")
+local SENT_ELSEWHERE = Headers.set_of([[accept accept-encoding if-modified-since if-none-match
+    if-range origin range user-agent]])
+
+local function server_of(known, addresses, connect_seconds)
+    return {
+        scheme = known.scheme, host = known.host, connect_seconds = connect_seconds,
+        addresses = addresses or known.addresses,
+    }
+end
+
+-- A peer gets a second to connect or to begin its answer, and another to show that it is alive.
+local function ask_peer(name, role, method, target, headers)
+    local peer = settings.peers[name]
+    if notes:get("rest " .. name) then
+        return nil
+    end
+    local server = server_of(peer, nil, 1)
+    headers:set("Host", peer.host)
+    headers:set("X-Rollcache-Peer", role)
+    local function is_alive()
+        local bare = Headers.parse("Host: " .. peer.host)
+        local probe = {method = "HEAD", target = settings.probe, headers = bare, seconds = 1}
+        local answer = http.ask(server, probe)
+        return answer and (answer.close() or true)
+    end
+    local answer, failure = http.ask(server, {
+        method = method, target = target, headers = headers,
+        seconds = PEER_SECONDS, check_after = 1, is_alive = is_alive,
+    })
+    if not answer then
+        ngx.log(ngx.WARN, "the peer ", peer.host, " failed: ", failure)
+        notes:set("rest " .. name, true, PEER_REST_SECONDS)
+    end
+    return answer
+end
+
+-- The answer of the routed peer or of the content's home, or nil.
+function M.peers(ask, headers, method)
+    local place = ask.place
+    for _, name in ipairs({place.peer or false, place.home ~= place.peer and place.home or false}) do
+        -- A front asks as a home, since a peer that has yet to adopt its copy has it there.
+        local role = name == place.peer and name ~= place.home and settings.front == 0
+        local own = headers:copy()
+        own:set("X-Rollcache-Purged", place.tag ~= "" and purges.mark() or nil)
+        local answer = name and ask_peer(name, role and "store" or "home", method, ask.target, own)
+        local served = answer and answer.headers:get("x-rollcache-cache")
+        -- Without that header, an error is the peer's own and not the origin's.
+        if answer and (served or answer.status < 400) then
+            answer.source = PEER_HITS[(served or ""):lower()] and "peer"
+            return answer
+        elseif answer then
+            answer.close()
+        end
+    end
+end
+
+-- Tells the peers that this station's clients would be sent to that a content has changed.
+function M.tell_of_write(place, target)
+    for _, name in ipairs({place.peer or false, place.home ~= place.peer and place.home or false}) do
+        local answer = name and ask_peer(name, "written", "HEAD", target, Headers.parse(""))
+        if answer then
+            answer.close()
+        end
+    end
+end
+
+-- The agent's answer for a copy that it has yet to hand over, or nil.
+function M.agent(ask)
+    local headers = Headers.parse("Host: " .. settings.secret .. "\nX-Rollcache-Ask: store " .. ask.key)
+    local request = {method = "GET", target = ask.target, headers = headers, seconds = 10}
+    local answer = http.ask(server_of(settings.agent, nil, 1), request)
+    if answer and answer.status == 200 then
+        answer.source = "copy"
+        return answer
+    end
+end
+
+-- The answer of this station's own reactive cache, or nil.
+function M.own_cache(ask, headers)
+    headers:set("Host", settings.secret:reverse())
+    headers:set("X-Rollcache-Peer", "home")
+    local request = {method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS}
+    local answer = http.ask(server_of(settings.gateway, nil, 1), request)
+    if answer then
+        answer.source = PEER_HITS[(answer.headers:get("x-rollcache-cache") or ""):lower()] and "reactive"
+        answer.headers:set("Cache-Status", nil)
+        answer.headers:set("Via", nil)
+    end
+    return answer
+end
+
+local function ask_origin(target, request)
+    local addresses = {}
+    for address in (places:get("origin") or ""):gmatch("%S+") do
+        addresses[#addresses + 1] = address
+    end
+    request.target, request.seconds, request.headers = target, ORIGIN_SECONDS, request.headers:copy()
+    for name, value in pairs(settings.origin_headers) do
+        request.headers:set(name, value)
+    end
+    return http.ask(server_of(origin, addresses[1] and addresses, ORIGIN_CONNECT_SECONDS), request)
+end
+
+-- A reference's scheme, authority and target, where it stands in the answer for `base`.
+local function resolve(reference, scheme, authority, base)
+    reference = reference:match("^[^#]*")
+    local own_scheme, rest = reference:match("^(%a[%w+.-]*):(.*)")
+    local own_authority, target = (rest or reference):match("^//([^/?]*)(.*)")
+    local path = base:match("^[^?]*")
+    if own_scheme or own_authority then
+        return (own_scheme or scheme):lower(), own_authority or "", "/" .. (target or ""):gsub("^/", "")
+    elseif reference:find("^/") then
+        return scheme, authority, reference
+    elseif reference:find("^%?") then
+        return scheme, authority, path .. reference
+    end
+    return scheme, authority, ids.without_detours(path:match("^.*/") .. reference)
+end
+
+local function is_origin(scheme, authority)
+    return scheme == origin.scheme and settings.origin_authorities[authority:lower()]
+end
+
+-- The target that a Location or the like names at this station, or nil if it leads elsewhere.
+function M.local_target(ask, reference)
+    local scheme, authority, target = resolve(reference, "", "", ask.target)
+    if is_origin(scheme, authority) then
+        return target:sub(1, #origin.prefix + 1) == origin.prefix .. "/" and target:sub(#origin.prefix + 1)
+    end
+    return (authority == "" and scheme == "" or authority:lower():gsub(":%d+$", "") == ask.host) and target
+end
+
+-- Another host gets no header that could tell who asks.
+local function ask_elsewhere(scheme, authority, target, request)
+    local host, port = authority:match("^(.-):?(%d*)$")
+    if not authority:find(":%d+$") then
+        host, port = authority, scheme == "https" and 443 or 80
+    end
+    if not (host:find("^[%w.-]+$") or host:find("^%[[%x:.]+%]$")) or not scheme:find("^https?$") then
+        return nil, "a redirect leads nowhere"
+    end
+    local headers = request.headers:copy():remove_if(function(name) return not SENT_ELSEWHERE[name] end)
+    headers:set("Host", authority)
+    -- nginx's resolver does not read the hosts file.
+    local addresses = {(settings.hosts[host:lower()] or host) .. ":" .. port}
+    local server = server_of({scheme = scheme, host = host}, addresses, ORIGIN_CONNECT_SECONDS)
+    return http.ask(server, {
+        method = request.method, target = target, headers = headers, seconds = ORIGIN_SECONDS,
+    })
+end
+
+-- The origin's answer, or nil and the cause. After redirects, its `cap` is the shortest of their
+-- stated lifetimes.
+function M.origin(ask, headers, method, body)
+    local scheme, authority, target = origin.scheme, origin.authority, origin.prefix .. ask.target
+    local cap
+    for _ = 0, MOST_REDIRECTS do
+        local request = {method = method, headers = headers, body = body}
+        local answer, failure
+        if is_origin(scheme, authority) then
+            answer, failure = ask_origin(target, request)
+        else
+            answer, failure = ask_elsewhere(scheme, authority, target, request)
+        end
+        if not answer then
+            ngx.log(ngx.ERR, "the origin failed for ", ask.target, ": ", failure)
+            return nil, failure
+        end
+        local location = answer.headers:all("location")[1]
+        if not (location and settings.follows_redirects and FOLLOWED[tostring(answer.status)])
+            or ask.step == "private" then
+            answer.cap = cap
+            if location and is_origin(resolve(location, "", "", ask.target)) then
+                answer.headers:set("Location", M.local_target(ask, location) and
+                    M.local_target(ask, location) .. (location:match("#.*") or "") or location)
+            end
+            return answer
+        end
+        answer.close()
+        local age = fields.age(answer.headers)
+        local lifetime = freshness.stated_lifetime(answer.headers, ngx.time() - age)
+        cap = lifetime and math.min(cap or lifetime, math.max(lifetime - age, 0)) or cap
+        scheme, authority, target = resolve(location, scheme, authority, target)
+        target = target:gsub("[%c ]", function(byte) return ("%%%02X"):format(byte:byte()) end)
+    end
+    return nil, "too many redirects"
+end
+
+return M

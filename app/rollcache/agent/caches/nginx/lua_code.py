@@ -1,0 +1,103 @@
+"""The Lua that goes into nginx's configuration: the modules, and their settings as a table."""
+
+import re
+import string
+from collections.abc import Mapping
+from functools import cache
+from importlib import resources
+from os import fsencode
+from pathlib import Path
+
+from rollcache.agent.caches.nginx import addresses, system
+from rollcache.agent.caches.nginx.config import Setup
+from rollcache.agent.caches.nginx.keys import SLICE_BYTES, peer_name
+from rollcache.agent.caches.nginx.layout import Layout
+from rollcache.agent.caching import CORS_HEADERS, SHARED_VARY
+from rollcache.agent.ids import STEP_UP, names_pattern, other_cookie_pattern
+from rollcache.agent.settings import Server, Settings
+from rollcache.agent.store.copies import PROBE_TARGET
+
+_NAME = "rollcache"  # in Via and Cache-Status
+_PLAIN = frozenset((string.ascii_letters + string.digits + " /.,:_-").encode())
+_LONGEST_STRING = 500  # in bytes, of which each may take four in nginx's buffer of 4,096
+
+
+@cache
+def modules(prefix: str) -> dict[str, str]:
+    """Each module's code, without its comments and blank lines, and with this station's names."""
+    found = {}
+    for file in sorted(resources.files(__package__).joinpath("lua").iterdir(), key=str):
+        code = re.sub(r"(?m)^\s*(--.*)?\n", "", file.read_text()).replace("rc_", f"{prefix}_")
+        found[file.name.removesuffix(".lua")] = code.rstrip()
+    return found
+
+
+def settings_table(settings: Settings, setup: Setup) -> str:
+    layout, own, origin = Layout(settings), setup.assignment, settings.origin
+    gateway = layout.gateway
+    ignored = names_pattern(settings.ignore_query)
+    table = {
+        "adopts": setup.adopts,
+        "agent": _server(gateway, [f"{gateway.host}:{gateway.port + 1}"]),
+        "cors_headers": CORS_HEADERS,
+        "cramped": setup.is_cramped,
+        "epoch": setup.epoch,
+        "follows_redirects": settings.follow_redirects,
+        "front": own.front if own and setup.reactive_space and setup.peers else 0,
+        "gateway": _server(gateway, [gateway.authority]),
+        "has_reactive": setup.reactive_space > 0,
+        "homes": [name or False for name in setup.homes],
+        "hosts": system.hosts() if settings.follow_redirects else {},
+        "ignored_query": bool(ignored) and f"^(?:{ignored})$",
+        "ignores_cookies": settings.ignore_cookies,
+        "min_uses": own.min_uses if own else 1,
+        "name": _NAME,
+        "origin": _server(origin, setup.origin_addresses or addresses.look_up(origin))
+        | {"authority": origin.authority, "prefix": origin.prefix},
+        "origin_authorities": {name.lower(): True for name in settings.origin_authorities},
+        "origin_headers": settings.headers_for_origin,
+        "other_cookie": other_cookie_pattern(settings.ignore_cookie) or False,
+        "own_headers": " ".join(settings.headers_for_origin),
+        "peers": {
+            peer_name(id): _server(at, setup.addresses[id]) for id, at in setup.peers.items()
+        },
+        "period": own.period_seconds if own else 1,
+        "places": layout.places_file,
+        "planned": layout.planned,
+        "probe": PROBE_TARGET,
+        "reactive": layout.reactive,
+        "secret": setup.secret,
+        "shared_vary": " ".join(SHARED_VARY),
+        "slice": SLICE_BYTES,
+        "step_up": STEP_UP,
+        "temp": layout.temp,
+        "via": f"1.1 {_NAME}",
+    }
+    return (
+        "{\n" + "".join(f"    {name} = {literal(value)},\n" for name, value in table.items()) + "}"
+    )
+
+
+def literal(value: object) -> str:
+    """A Lua expression for this value, in which no text can be taken for code."""
+    match value:
+        case bool() | int():
+            return str(value).lower()
+        case str() | Path():
+            data = fsencode(value)
+            parts = (data[at : at + _LONGEST_STRING] for at in range(0, len(data), _LONGEST_STRING))
+            return " .. ".join(map(_quoted, parts)) or '""'
+        case Mapping():
+            return "{" + ", ".join(f"[{literal(k)}] = {literal(v)}" for k, v in value.items()) + "}"
+        case list() | tuple():
+            # nginx looks for a brace or a quote in each 4,096 bytes of Lua.
+            return "{" + ", ".join(literal(item) if item else 'not ""' for item in value) + "}"
+    raise TypeError(f"no Lua stands for {value!r}")
+
+
+def _quoted(data: bytes) -> str:
+    return '"' + "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03}" for byte in data) + '"'
+
+
+def _server(server: Server, found: object) -> dict[str, object]:
+    return {"scheme": server.scheme, "host": server.host, "addresses": found}
