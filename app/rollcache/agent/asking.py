@@ -1,5 +1,6 @@
 """The agent's requests to the origin and to peers, and the rest of an answer that breaks off."""
 
+import math
 import re
 import ssl
 import string
@@ -20,6 +21,7 @@ _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
 _ORIGIN_PATIENCE = httpx2.Timeout(20, connect=10)
 _REDIRECTS = (302, 303, 307)
 _MOST_REDIRECTS = 4
+_CAP = "rollcache_cap"  # in an answer's extensions
 _CONNECTION_SECONDS = 15  # after which a name is looked up again, however busy its connection is
 _RESUME_PAUSES = (0, 0.5, 2)  # seconds, before each try since the last bytes came
 
@@ -87,13 +89,16 @@ class Asker:
         """The origin's answer, after its redirects if the operator wants them followed."""
         settings, origin = self._settings, self._settings.origin
         home = url = f"{origin.scheme}://{origin.authority}"
-        target = settings.ids.target(target)
+        target, cap = settings.ids.target(target), math.inf
         for _ in range(_MOST_REDIRECTS + 1):
             own = settings.headers_for_origin if url == home else {}
             response = self._get(url, target, headers | own, _ORIGIN_PATIENCE)
             if not (settings.follow_redirects and response.status_code in _REDIRECTS):
+                response.extensions[_CAP] = cap
                 return response
             response.close()
+            left = caching.seconds_left(headers_of(response), time.time())
+            cap = cap if left is None else min(cap, left)
             try:
                 to = urlsplit(urljoin(url + target, response.headers.get("Location", "")))
             except ValueError:
@@ -127,6 +132,11 @@ class Asker:
 def headers_of(response: httpx2.Response) -> dict[str, str]:
     response.headers.encoding = "latin-1"  # which keeps every byte
     return dict(response.headers.items())
+
+
+def lifetime_cap(response: httpx2.Response) -> float:
+    """The shortest lifetime, in seconds, that the redirects to this answer have stated."""
+    return float(response.extensions.get(_CAP, math.inf))
 
 
 def whole_body(

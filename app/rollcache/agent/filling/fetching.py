@@ -12,9 +12,18 @@ import httpx2
 from pydantic import ValidationError
 
 from rollcache.agent import caching
-from rollcache.agent.asking import Ask, Asker, ChangedError, FetchError, headers_of, whole_body
+from rollcache.agent.asking import (
+    Ask,
+    Asker,
+    ChangedError,
+    FetchError,
+    headers_of,
+    lifetime_cap,
+    whole_body,
+)
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.jobs import Job
+from rollcache.agent.ids import other_cookie_pattern
 from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
 from rollcache.agent.store.download import Download
@@ -43,7 +52,7 @@ class Fetcher:
         self, store: Store, settings: Settings, clock: Clock, *, serves_clients: bool
     ) -> None:
         self._store, self._ids, self._clock = store, settings.ids, clock
-        self._rate = settings.fetch_rate
+        self._settings, self._rate = settings, settings.fetch_rate
         self._serves_clients = serves_clients
         self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
         self._asker = Asker(settings)
@@ -175,9 +184,9 @@ class Fetcher:
             if stale and conditions and _confirms(status, headers, stale):
                 if status == 304:
                     response.read()  # so that the connection can be used again
-                    headers = stale.headers | headers
+                headers = self._storable(job, response, stale.headers if status == 304 else {})
                 kept = {} if stale.handed_over else {"headers": caching.worth_keeping(headers)}
-                return stale.model_copy(update=kept | self._times(job, self._storable(headers)))
+                return stale.model_copy(update=kept | self._times(job, headers))
             if stale and status == 200:
                 self._store.remove(job.content)
             return self._copy(job, response, ask, "origin")
@@ -196,7 +205,7 @@ class Fetcher:
             except BaseException:
                 self._store.discard(name, first.size)
                 raise
-        times = self._times(job, headers_of(response))
+        times = self._times(job, self._headers(job, response, {}))
         copy = Copy(**dict(form), content=job.content, name=name, gzip=packed, **times)
         job.real_size = copy.held.size
         return copy
@@ -207,7 +216,7 @@ class Fetcher:
         if (status := response.status_code) != 200:
             passing = status >= 500 or status in (408, 429)
             raise FetchError(f"the origin answered {status}", final=not passing)
-        headers = self._storable(headers_of(response))
+        headers = self._storable(job, response, {})
         chunked = "transfer-encoding" in headers
         length = None if chunked or "content-length" not in headers else headers["content-length"]
         job.real_size = None if length is None else int(length.partition(",")[0])
@@ -232,9 +241,26 @@ class Fetcher:
         kept = caching.worth_keeping(headers)
         return Form(size=download.size, headers=kept, checksum=download.checksum)
 
-    def _storable(self, headers: dict[str, str]) -> dict[str, str]:
-        now = self._clock.time()
-        if reason := caching.why_uncacheable(headers, now, as_file=not self._serves_clients):
+    def _headers(self, job: Job, response: httpx2.Response, old: caching.Headers) -> dict[str, str]:
+        """The answer's headers as a shared cache reads them, on top of those that a 304 renews."""
+        headers = {name: value for name, value in old.items() if name != "date"}
+        headers |= caching.with_standard_lifetime(headers_of(response))
+        cookies = response.headers.get_list("set-cookie")
+        if caching.is_public(headers) and all(map(self._is_ignored, cookies)):
+            headers.pop("set-cookie", None)
+        cap = lifetime_cap(response)
+        return caching.capped(headers, cap, self._clock.time(), job.period_seconds)
+
+    def _is_ignored(self, cookie: str) -> bool:
+        other = other_cookie_pattern(self._settings.ignore_cookie)
+        return self._settings.ignore_cookies or not re.search(other, cookie.partition(";")[0])
+
+    def _storable(
+        self, job: Job, response: httpx2.Response, old: caching.Headers
+    ) -> dict[str, str]:
+        headers, now = self._headers(job, response, old), self._clock.time()
+        as_file = not self._serves_clients
+        if reason := caching.why_uncacheable(headers, job.content, now, as_file=as_file):
             raise FetchError(reason, uncacheable=True)
         return headers
 
