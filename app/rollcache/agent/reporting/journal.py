@@ -126,9 +126,20 @@ class Journal(Database):
                 return
             self.set_fact("oldest", edge[0][0])
             db.execute("DELETE FROM periods WHERE sent AND start < ?", edge[0])
-            for table in ("counts", "served", "fetched", "homed"):
-                db.execute(f"DELETE FROM {table} WHERE start NOT IN (SELECT start FROM periods)")
-            db.execute("DELETE FROM sizes WHERE content NOT IN (SELECT content FROM counts)")
+            self._drop_orphans()
+
+    def forget_future(self, now: float) -> None:
+        """Forget what was sent while the clock was ahead, as those periods are yet to come."""
+        if self.one("SELECT 1 FROM periods WHERE sent AND start > ?", now):
+            with self.change() as db:
+                db.execute("DELETE FROM periods WHERE sent AND start > ?", (now,))
+                db.execute("DELETE FROM facts WHERE name = 'oldest' AND value > ?", (now,))
+                self._drop_orphans()
+
+    def _drop_orphans(self) -> None:
+        for table in ("counts", "served", "fetched", "homed"):
+            self.execute(f"DELETE FROM {table} WHERE start NOT IN (SELECT start FROM periods)")
+        self.execute("DELETE FROM sizes WHERE content NOT IN (SELECT content FROM counts)")
 
 
 _Row = tuple[str, float, int | None]

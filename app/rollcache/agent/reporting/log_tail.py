@@ -70,7 +70,7 @@ def _rotated_since(log: Path, checkpoint: Checkpoint) -> dict[Path, int]:
             if entry.name != log.name and (named or moved) and entry.is_file():
                 with suppress(FileNotFoundError):
                     found.append((entry.stat().st_mtime, Path(entry.path), entry.inode()))
-    since = checkpoint.read_at - _CLOCK_SLACK_SECONDS
+    since = min(checkpoint.read_at, time.time()) - _CLOCK_SLACK_SECONDS  # it may have been set back
     return {path: inode for modified, path, inode in sorted(found) if modified >= since}
 
 

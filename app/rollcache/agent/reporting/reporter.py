@@ -68,13 +68,14 @@ class Reporter:
 
     def read_log(self, period_seconds: int) -> None:
         began = self._clock.time()
+        self._journal.forget_future(began)
         checkpoint = self._journal.checkpoint()
         stored = checkpoint.model_copy(deep=True)
         self._parser.w3c_names = checkpoint.w3c_names
         for lines in new_lines(self._access_log, checkpoint):
             # An idle log costs no write.
             moved = checkpoint.cursors != stored.cursors or checkpoint.inode != stored.inode
-            if moved or began - (stored.read_at or 0) > period_seconds:
+            if moved or abs(began - (stored.read_at or 0)) > period_seconds:
                 periods, sizes = self._counted(lines, period_seconds)
                 checkpoint.w3c_names = self._parser.w3c_names
                 self._journal.add(periods, sizes, checkpoint)
