@@ -1,4 +1,4 @@
-"""Which period a request is reported in, and how much it counts. The controller is in memory."""
+"""Which period a request is reported in, and how much it counts."""
 
 import os
 import time
@@ -88,3 +88,34 @@ def test_a_log_that_is_rotated_as_the_clock_is_set_back_loses_no_line(tmp_path):
     append(log, "second\n")
     os.utime(log.rename(tmp_path / "log.1"))
     assert [one for lines in new_lines(log, checkpoint) for one in lines] == [b"second"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "by_request", "by_byte"),
+    [
+        ({"status": 304, "sent": 0}, 1, 0),
+        ({"status": 304, "sent": 180}, 1, 0),  # a log that counts the headers
+        ({"status": 200, "sent": 250}, 1, 0.25),  # broken off, or compressed
+        ({"status": 200, "sent": 1000}, 1, 1),
+        ({"status": 206, "sent": 500}, 0.5, 0.5),
+    ],
+)
+@pytest.mark.parametrize("per_byte", [False, True])
+def test_by_the_byte_a_request_counts_for_its_body(station, answer, by_request, by_byte, per_byte):
+    station.ask("/a", sent=1000)
+    station.pass_period(per_byte=per_byte)
+    station.ask("/a", **answer)
+    for _ in range(3):
+        station.pass_period(per_byte=per_byte)
+    assert station.reports[BEGIN + PERIOD].counts == {"/a": by_byte if per_byte else by_request}
+
+
+@pytest.mark.parametrize(("unit", "held"), [("byte", "/downloaded"), ("request", "/checked")])
+def test_the_plan_holds_the_file_that_costs_most(bed, origin, unit, held):
+    for content in ("/downloaded", "/checked"):
+        origin.add(content, size=1000)
+    (north,) = bed.network("north", capacity=1000, cost_unit=unit)
+    checks = [line("/checked", status=304, sent=0)] * 20
+    append(north.access_log, *[line("/downloaded")] * 3, line("/checked"), *checks)
+    bed.once(north)
+    assert list(bed.held(north)) == [held]

@@ -106,7 +106,7 @@ def _keep_reporting(parts: Parts, stop: threading.Event) -> None:
         try:
             parts.journal.open_period(int(clock.time()) // period * period)
             parts.journal.add_fetches(parts.fetcher.take_received(), {})
-            parts.reporter.read_log(period)
+            parts.reporter.read_log(period, per_byte=parts.orders.assignment.per_byte)
             reading.reset()
             parts.condition.set_trouble("log", parts.reporter.trouble)
             if clock.monotonic() >= next_send:

@@ -55,7 +55,7 @@ def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
             try:
                 own = _when_free(lambda: client.assignment(*names, contents=False), stop)
             finally:  # the log may be gone by the time the controller is back
-                reporter.read_log(own.period_seconds)
+                reporter.read_log(own.period_seconds, per_byte=own.per_byte)
             orders.check_name(own)
             if sent := _when_free(lambda: reporter.send_reports(own.capacity), stop):
                 report, receipt = sent
@@ -98,7 +98,7 @@ def dry_run(settings: Settings, client: Client) -> Iterator[str]:
     orders.follow(news, gone, has_copies=len(store) > 0)
     with closing(Journal(settings.state / _JOURNAL, scratch=True)) as journal:
         reporter = Reporter(settings, client, journal, store, _CLOCK, Mailbox())
-        reporter.read_log(news.assignment.period_seconds)
+        reporter.read_log(news.assignment.period_seconds, per_byte=news.assignment.per_byte)
         for report in reporter.due_reports():
             requests, contents = sum(report.counts.values()), len(report.counts)
             period = spelled(report.period_start)

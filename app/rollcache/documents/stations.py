@@ -206,6 +206,9 @@ class Assignment(Answer):
     """What that plan places here. Empty with `contents=omit`."""
     period_seconds: int
     report_grace_seconds: float
+    per_byte: bool = Field(default=False, exclude_if=lambda per_byte: not per_byte)
+    """The network's `cost_unit` is `byte`, so a request should count only for the share of the
+    file that it got, and a 304 for nothing. Absent if false."""
     reactive: Reactive
     """Where the network says `auto`, what the newest plan chose."""
     min_uses: int = Field(default=1, exclude_if=lambda uses: uses == 1)

@@ -62,12 +62,16 @@ class Sizes:
     def guesses(self) -> int:
         return sum(map(self.is_guess, self._longest))
 
-    def count(self, request: Request) -> float:
+    def count(self, request: Request, *, per_byte: bool = False, size: int | None = None) -> float:
         """The share of the file that the request got. Learn all requests first.
 
-        A short 200 that states no length counts as 1, as it may have been compressed.
+        A 304 counts as 1, and so does a short 200 that states no length, as it may have been
+        compressed. Where costs are `per_byte`, they too count only for the body that they sent.
+        `size` is the content's, if more is known of it than these requests tell.
         """
-        if request.status != PARTIAL and not request.size:
-            return 1
-        size = request.size or self.of(request.content) or 1
-        return min(request.bytes_sent / size, 1)
+        if per_byte and request.status == _NOT_MODIFIED:
+            return 0
+        size = request.size or size or self.of(request.content)
+        if request.status == PARTIAL or request.size or (per_byte and size and request.bytes_sent):
+            return min(request.bytes_sent / (size or 1), 1)
+        return 1

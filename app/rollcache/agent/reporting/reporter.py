@@ -19,7 +19,6 @@ from rollcache.client import Client
 from rollcache.documents.fields import quoted, spelled
 from rollcache.documents.stations import Ack, Receipt, Report
 from rollcache.logs import LogParser, Request, Sizes, Skip, why_not_counted
-from rollcache.logs.counting import PARTIAL
 from rollcache.problems import Code, ControllerError
 
 _LONGEST_LINGER_SECONDS = 5
@@ -66,7 +65,7 @@ class Reporter:
         self._unread = 0  # lines in a row
         self._warned: set[str] = set()
 
-    def read_log(self, period_seconds: int) -> None:
+    def read_log(self, period_seconds: int, *, per_byte: bool = False) -> None:
         began = self._clock.time()
         self._journal.forget_future(began)
         checkpoint = self._journal.checkpoint()
@@ -76,7 +75,7 @@ class Reporter:
             # An idle log costs no write.
             moved = checkpoint.cursors != stored.cursors or checkpoint.inode != stored.inode
             if moved or abs(began - (stored.read_at or 0)) > period_seconds:
-                periods, sizes = self._counted(lines, period_seconds)
+                periods, sizes = self._counted(lines, period_seconds, per_byte=per_byte)
                 checkpoint.w3c_names = self._parser.w3c_names
                 self._journal.add(periods, sizes, checkpoint)
         # Workers write their lines a little out of order.
@@ -142,7 +141,7 @@ class Reporter:
                 _log.warning("Trying with %d contents: %s", len(report.counts), error)
 
     def _counted(
-        self, lines: list[bytes], period_seconds: int
+        self, lines: list[bytes], period_seconds: int, *, per_byte: bool
     ) -> tuple[dict[int, PeriodCounts], dict[str, int]]:
         periods: dict[int, PeriodCounts] = defaultdict(PeriodCounts)
         demand: list[tuple[Request, PeriodCounts]] = []
@@ -169,9 +168,7 @@ class Reporter:
             if (size := seen.of(content) if content in stated else self._likely_size(content, seen))
         }
         for request, period in demand:
-            unsized = request.status == PARTIAL and not request.size
-            sized = replace(request, size=sizes.get(request.content)) if unsized else request
-            share = seen.count(sized)
+            share = seen.count(request, per_byte=per_byte, size=sizes.get(request.content))
             period.counts[request.content] = period.counts.get(request.content, 0) + share
         for content in sizes:  # a copy may have two forms
             if (held := self._store.get(content)) and held.has_gzip:

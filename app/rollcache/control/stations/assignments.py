@@ -32,6 +32,7 @@ def of_station(store: Store, name: str, station_id: str, *, contents: bool) -> A
         contents=sorted(placed),
         period_seconds=network.period_seconds,
         report_grace_seconds=network.report_grace_seconds,
+        per_byte=network.cost_unit == "byte",
         reactive=reactive,
         min_uses=split.uses if split else 1,
         front=split.fronts.get(station_id, 0) if split else 0,
