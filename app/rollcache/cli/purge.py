@@ -86,7 +86,12 @@ def _lines(progress: PurgeProgress) -> Iterator[str]:
         yield "  Stored. The plan that carries it to the stations is yet to be made."
         return
     stations = len(progress.done) + len(progress.partial) + len(progress.waiting)
-    yield f"  Done at {len(progress.done):,} of {stations:,} stations"
+    if len(progress.store_only) < stations:
+        done = len(progress.done) - len(progress.store_only)
+        yield f"  Done at {done:,} of {stations:,} stations"
+    if progress.store_only:
+        yield f"  Only the store was purged at: {', '.join(progress.store_only)}"
+        yield "  If the server there has a cache of its own, purge that too."
     if progress.partial:
         yield f"  Still in the reactive cache (old agent): {', '.join(progress.partial)}"
     if progress.waiting:

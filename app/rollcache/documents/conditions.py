@@ -45,3 +45,6 @@ class Condition(Document):
     """Every purge up to this plan version is in force."""
     troubles: Annotated[list[Trouble], Field(max_length=MAX_TROUBLES, fail_fast=True)] = []
     fill: Fill | None = None
+    store_only: bool = Field(default=False, exclude_if=lambda only: not only)
+    """The station keeps files for a server that it does not control, so a purge does not reach
+    any cache of that server's."""

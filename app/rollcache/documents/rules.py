@@ -104,6 +104,9 @@ class PurgeProgress(Answer):
     version: int | None
     """The plan that carries it to the stations. Null until that is made."""
     done: list[str]
+    store_only: list[str] = Field(default=[], exclude_if=lambda stations: not stations)
+    """Those of `done` that could purge only their store. The server that their clients ask may
+    still have the old bytes in a cache of its own. Absent if empty."""
     partial: list[str]
     """They dropped their planned copies, but cannot drop a prefix from their reactive caches."""
     waiting: list[str]

@@ -67,6 +67,7 @@ class ConditionReporter:
                 if detail
             ],
             fill=reconciler.progress.fill(),
+            store_only=not self._cache.serves_clients,
         )
 
     def _shortage(self) -> str | None:

@@ -39,6 +39,7 @@ def _progress_of(batch: BatchRow, stations: Sequence[Progress]) -> PurgeProgress
         items=Purges.model_validate_json(batch.shown).purges,
         version=batch.version,
         done=[one.station.id for one in purged if not one.purges_in_part(batch)],
+        store_only=[one.station.id for one in purged if one.condition and one.condition.store_only],
         partial=[one.station.id for one in purged if one.purges_in_part(batch)],
         waiting=[one.station.id for one in stations if not one.has_purged(batch)],
     )
