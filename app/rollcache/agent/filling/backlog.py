@@ -23,7 +23,7 @@ class Backlog:
         self._missing: deque[str] = deque()
         self._deferred: list[tuple[float, str]] = []
         self._expiries: list[tuple[float, str]] = []
-        self._adds_from = self._waiting_since = self._patience = 0.0
+        self._adds_from = self._waiting_since = self._added_at = self._patience = 0.0
 
     @property
     def has_adds(self) -> bool:
@@ -37,7 +37,7 @@ class Backlog:
         # A single run waits only briefly for its peers.
         self._patience = max(0 if self._run_once else period_seconds / 4, _LEAST_PATIENCE_SECONDS)
         if not self._deferred:
-            self.note_progress()
+            self.note_progress(by_peer=True)
 
     def clear(self) -> None:
         for queue in (self.to_hand_over, self.stale, self._missing, self._expiries):
@@ -62,9 +62,18 @@ class Backlog:
         pause = max((now - self._waiting_since) / 4, len(self._deferred) / 100)
         heapq.heappush(self._deferred, (now + max(pause, _SHORTEST_PAUSE_SECONDS), content))
 
-    def note_progress(self) -> None:
-        """A peer has delivered, so the others that we wait for get their time anew."""
-        self._waiting_since = self._clock.monotonic()
+    def defer_until(self, content: str, until: float) -> bool:
+        """Try it again after the origin's pause. False if the plan should not wait that long."""
+        if until - self._added_at > self._patience:
+            return False
+        heapq.heappush(self._deferred, (until, content))
+        return True
+
+    def note_progress(self, *, by_peer: bool) -> None:
+        """A copy has come, so those that wait for the same kind of source get their time anew."""
+        self._added_at = self._clock.monotonic()
+        if by_peer:
+            self._waiting_since = self._added_at
 
     def expect_expiry(self, content: str, at: float) -> None:
         heapq.heappush(self._expiries, (at, content))

@@ -23,6 +23,7 @@ from rollcache.agent.asking import (
 )
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.jobs import Job
+from rollcache.agent.filling.pausing import OriginPause
 from rollcache.agent.ids import other_cookie_pattern
 from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
@@ -55,7 +56,7 @@ class Fetcher:
         self._settings, self._rate = settings, settings.fetch_rate
         self._serves_clients = serves_clients
         self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
-        self._asker = Asker(settings)
+        self._asker, self._pause = Asker(settings), OriginPause(clock)
         self._lock = threading.Lock()
         self._received: Counter[str] = Counter()
         self._paid_until = 0.0  # when the rate allows all the bytes so far
@@ -177,7 +178,8 @@ class Fetcher:
     def _from_origin(self, job: Job) -> Copy:
         if job.cancelled.is_set():
             raise FetchError("cancelled")
-        stale, ask = job.stale, partial(self._asker.origin, job.content, job.link)
+        stale = job.stale
+        ask = partial(self._pause.ask, partial(self._asker.origin, job.content, job.link))
         conditions = caching.conditions(stale.headers) if stale else {}
         with ask(conditions or self._first) as response:
             status, headers = response.status_code, headers_of(response)
@@ -214,7 +216,7 @@ class Fetcher:
         self, job: Job, response: httpx2.Response, ask: Ask, name: str, source: str
     ) -> Form:
         if (status := response.status_code) != 200:
-            passing = status >= 500 or status in (408, 429)
+            passing = status >= 500 or status == 408
             raise FetchError(f"the origin answered {status}", final=not passing)
         headers = self._storable(job, response, {})
         chunked = "transfer-encoding" in headers

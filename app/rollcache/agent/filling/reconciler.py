@@ -13,6 +13,7 @@ from rollcache.agent.clock import Clock
 from rollcache.agent.filling.backlog import Backlog
 from rollcache.agent.filling.fetching import NotYetError
 from rollcache.agent.filling.jobs import Job, Outcome
+from rollcache.agent.filling.pausing import BusyError
 from rollcache.agent.filling.progress import Progress
 from rollcache.agent.orders.news import News
 from rollcache.agent.orders.orders import Orders
@@ -26,7 +27,7 @@ from rollcache.spelling import Purged
 _LONGEST_REROUTE_SECONDS = 30  # between two changes of the routes during a long fill
 _IDLE_SPEED_UP = 15  # outside a fill, changes are few and need not wait for company
 _LONGEST_RETRY_SECONDS = 60  # of a revalidation
-_HANDOVER_TRIES = 3
+_TRIES = 3  # of a handover, or of a download that a busy origin refuses
 _FEW = 1000  # copies or routes, whose complete lists cost next to nothing
 _log = logging.getLogger(__name__)
 
@@ -63,7 +64,8 @@ class Reconciler:
         self._running: dict[Future[Copy], Job] = {}
         self._outcome = Outcome()
         self._given_up: set[str] = set()  # until the next plan
-        self._refusals: Counter[str] = Counter()  # of handovers
+        self._refusals: Counter[str] = Counter()
+        self._busy: BusyError | None = None
         self._unsettled_since: float | None = None
         self._rerouted_at = 0.0
         self._begin(None, jitter=False)
@@ -75,6 +77,12 @@ class Reconciler:
         self._downloads.pool.shutdown()
         self._collect()
         self._cache.close(patiently=self._run_once)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why downloads from the origin have paused, if they have. Any thread may ask."""
+        busy = self._busy
+        return str(busy) if busy and self._clock.monotonic() < busy.until else None
 
     def inventory_is_due(self) -> bool:
         """Whether the next report should list the copies. Any thread may ask."""
@@ -264,8 +272,8 @@ class Reconciler:
         self._take_changes()
 
     def _keep(self, job: Job, copy: Copy) -> None:
+        self._refusals.pop(job.content, None)
         if job.is_handover or (job.stale and job.stale.name == copy.name):
-            self._refusals.pop(job.content, None)
             if not self._store.renew(copy):
                 self._store.delete_files(job.content, copy.held)
         elif job.cancelled.is_set():
@@ -277,13 +285,18 @@ class Reconciler:
                 self._store.discard(copy.name, copy.held.size)
                 raise FetchError(f"cannot write to the store: {error.strerror}") from error
             self._outcome.added += 1
-            if job.from_peer and job.waits:
-                self._backlog.note_progress()
+            self._backlog.note_progress(by_peer=job.from_peer and job.waits)
             self._cache.withhold([job.content])
 
     def _fail(self, job: Job, error: FetchError) -> None:
         content = job.content
         stale = job.stale if self._store.get(content) else None
+        if isinstance(error, BusyError):
+            self._busy = error
+            self._refusals[content] += error.asked
+            may_wait = not stale and self._refusals[content] < _TRIES
+            if may_wait and self._backlog.defer_until(content, error.until):
+                return
         if stale and not error.final and caching.may_serve_stale(stale.headers):
             _log.warning("Cannot revalidate %s, so it stays: %s", quoted(content), error)
             again = self._clock.time() + min(job.period_seconds, _LONGEST_RETRY_SECONDS)
@@ -294,7 +307,7 @@ class Reconciler:
             return
         if job.is_handover and not error.final:
             self._refusals[content] += 1
-            if self._refusals[content] < _HANDOVER_TRIES:
+            if self._refusals[content] < _TRIES:
                 self._cache.repair()
                 self._consider([content])
                 return

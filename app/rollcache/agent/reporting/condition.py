@@ -58,6 +58,7 @@ class ConditionReporter:
     def _condition(self) -> Condition:
         reconciler = self._reconciler
         troubles = {**self._cache.troubles, "disk": self._shortage(), **self._troubles}
+        troubles["fetch"] = reconciler.trouble
         return Condition(
             version_in_force=reconciler.version_in_force,
             purged_through=reconciler.purged_through,
