@@ -20,7 +20,7 @@ from rollcache.documents.network import Network
 from rollcache.documents.stations import Report
 from rollcache.testbed import processes
 from tests.programs import cannot_run, need
-from tests.server import eventually
+from tests.server import PATIENCE, eventually
 
 START = datetime(2020, 3, 1, 9, tzinfo=UTC)
 HOUR = timedelta(hours=1)
@@ -96,7 +96,7 @@ class Bed(ExitStack):
             kept = sorted(self.held(self.sites[station]).keys() & placement.get(station, ()))
             report = Report(period_start=start, counts={}, inventory=kept)
             self.client.report(self.name, station, report)
-        plan = self.client.close_period(self.name, start, wait=60)
+        plan = self.client.close_period(self.name, start, wait=PATIENCE)
         assert {s: set(c) for s, c in plan.placement.items() if c} == {
             s: set(c) for s, c in placement.items() if c
         }
@@ -184,7 +184,7 @@ class Bed(ExitStack):
 
     def placed(self, site, after):
         """What the first plan that is newer than `after` has at the station."""
-        self.client.actions(self.name, site.name, since=after.version, wait=60)
+        self.client.actions(self.name, site.name, since=after.version, wait=PATIENCE)
         return self.client.assignment(self.name, site.name).contents
 
 

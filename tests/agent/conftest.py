@@ -7,10 +7,12 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from rollcache.slots import slot_of
+from tests.agent import shortcuts
 from tests.agent.bed import MAX_CONTENTS, Bed
 from tests.agent.origin import serving_origin
 from tests.nginx_builds import SUITES, folder_of
 from tests.server import serving
+from tests.sweeps import sampled
 
 
 @pytest.fixture(scope="session")
@@ -20,11 +22,15 @@ def controller_url(tmp_path_factory):
         yield server.url
 
 
+@pytest.fixture(scope="session")
+def _authority(tmp_path_factory):
+    return shortcuts.write_one_authority(tmp_path_factory.mktemp("tls") / "authority.pem")
+
+
 @pytest.fixture(autouse=True)
-def _no_certificate_file(monkeypatch):
-    """Every HTTP client would load it, which takes longer than most of a test."""
-    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
-        monkeypatch.delenv(name, raising=False)
+def _shortcuts(_authority, monkeypatch):
+    shortcuts.trust_only(_authority, monkeypatch)
+    shortcuts.share_templates(monkeypatch)
 
 
 @pytest.fixture
@@ -40,23 +46,26 @@ def bed(controller_url, origin):
         Path(name).chmod(0o755)
         with Bed(controller_url, origin, Path(name)) as bed:
             yield bed
-            for log in Path(name).glob("*/error.log"):
+            for log in (*Path(name).glob("*/error.log"), *Path(name).glob("*/agent.log")):
                 print(log, log.read_text(errors="replace")[-3000:])
 
 
-@pytest.fixture(params=["lua", "stock"])
+@pytest.fixture(params=sampled(["lua", "stock"]))
 def either_nginx(request, bed):
     """Runs a test with the Lua module, and without."""
     bed.lua = request.param == "lua"
 
 
-@pytest.fixture(params=SUITES)
+@pytest.fixture(params=sampled(SUITES, quick=0))
 def every_nginx(request, monkeypatch):
     """Runs a test on each version of nginx that Debian has."""
-    monkeypatch.setenv("PATH", str(folder_of(request.param)), prepend=os.pathsep)
+    with monkeypatch.context() as for_apt:
+        for_apt.delenv("SSL_CERT_FILE", raising=False)
+        folder = folder_of(request.param)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
 
 
-@pytest.fixture(params=["planned", "peer", "reactive", "home"])
+@pytest.fixture(params=sampled(["planned", "reactive", "peer", "home"], quick=2))
 def station(request, bed, origin):
     """Makes a station that serves the origin's files in each of the ways that one can."""
 

@@ -13,6 +13,7 @@ from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests.programs import need
+from tests.server import eventually
 
 MODIFIED = "Sun, 01 Mar 2020 08:00:00 GMT"
 
@@ -54,6 +55,16 @@ class Origin(ThreadingHTTPServer):
 
     def asked(self):
         return [target for _, target, _ in self.requests]
+
+    def await_silence(self, seconds=0.5):
+        """Until nothing has been asked or sent for that long."""
+
+        def is_silent():
+            before = len(self.requests), len(self.sent)
+            time.sleep(seconds)
+            return before == (len(self.requests), len(self.sent))
+
+        eventually(is_silent)
 
     def forget(self):
         self.requests.clear()

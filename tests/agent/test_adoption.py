@@ -12,7 +12,7 @@ from rollcache.slots import slot_of
 from tests.agent.bed import HOUR, START, answer, append, get, line, served
 from tests.agent.origin import File, body_of
 from tests.agent.test_healing import damage
-from tests.server import eventually
+from tests.server import PATIENCE, eventually
 
 MB = 1_000_000
 SLICED = 2_500_000
@@ -52,6 +52,7 @@ def test_of_a_part_that_is_cached_only_the_rest_is_downloaded(bed, origin):
     assert sum(origin.sent) == SLICED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1000, SLICED])
 def test_what_a_shrinking_cache_evicts_is_still_adopted(bed, origin, monkeypatch, size):
     origin.add("/a", size=size, headers={"Cache-Control": "max-age=900", "Age": "100"})
@@ -75,6 +76,7 @@ def test_what_a_shrinking_cache_evicts_is_still_adopted(bed, origin, monkeypatch
     assert not [*north.store.glob("reactive/*/*"), *north.store.glob("rollcache-adopting/*")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "purge", [{"contents": ["/a~"]}, {"contents": ["/%61~"]}, {"prefixes": ["/a"]}], ids=str
 )
@@ -90,6 +92,7 @@ def test_a_purged_entry_is_not_adopted(bed, origin, monkeypatch, purge):
     assert bed.held(north) == {"/a%7E": b"new"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("purge", [{"contents": ["/a"]}, {"prefixes": ["/", "/b"]}], ids=str)
 def test_what_was_cached_after_a_purge_is_adopted(bed, origin, purge):
     origin.add("/a")
@@ -104,6 +107,7 @@ def test_what_was_cached_after_a_purge_is_adopted(bed, origin, purge):
     assert (bed.held(north), origin.requests) == ({"/a": body_of("/a")}, [])
 
 
+@pytest.mark.slow
 def test_an_adopted_copy_has_every_line_of_a_repeated_header(bed, origin):
     origin.add("/a", headers={"Cache-Control": "max-age=900", "cache-control": "public"})
     (north,) = bed.managed({"north": []}, **AUTO)
@@ -114,6 +118,7 @@ def test_an_adopted_copy_has_every_line_of_a_repeated_header(bed, origin):
     assert (found.tier, found.getheader("Cache-Control")) == ("local", "max-age=900, public")
 
 
+@pytest.mark.slow
 def test_an_expired_entry_is_not_adopted(bed, origin):
     origin.add("/a", headers={"Cache-Control": "max-age=100", "Age": "99"})
     (north,) = bed.managed({"north": []}, **AUTO)
@@ -140,6 +145,7 @@ def test_reports_list_what_is_cached_whole_also_for_peers(bed, origin):
     assert not any(whole in one.counts for one in sent)
 
 
+@pytest.mark.slow
 def test_the_network_takes_an_adopted_content_from_its_adopter(bed, origin):
     origin.add("/a")
     sites = bed.managed({name: [] for name in ("north", "south", "west")}, **AUTO)
@@ -151,7 +157,7 @@ def test_the_network_takes_an_adopted_content_from_its_adopter(bed, origin):
             report = Report(period_start=start, counts={content: 50}, sizes={content: 1000})
             cached = {"cached": [content] if one is site else []}
             bed.client.report(bed.name, one.name, report.model_copy(update=cached))
-        bed.client.close_period(bed.name, start, wait=60)
+        bed.client.close_period(bed.name, start, wait=PATIENCE)
         for one in sites:
             parts = bed.client.action_parts(bed.name, one.name, since=None, wait=0)
             assert (b'"wait_for_peer":true' in b"".join(parts)) == (one is not site)
@@ -180,6 +186,7 @@ def test_a_front_keeps_what_a_peer_or_a_home_has_sent(bed, origin, fronted):
     assert not [h for *_, headers in origin.requests for h in headers if "rollcache" in h.lower()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damaged", [False, True])
 def test_what_a_front_has_from_a_peer_is_adopted_only_if_sound(bed, origin, fronted, damaged):
     north, south = fronted
@@ -192,6 +199,7 @@ def test_what_a_front_has_from_a_peer_is_adopted_only_if_sound(bed, origin, fron
     assert sum(origin.sent) == SLICED * damaged
 
 
+@pytest.mark.slow
 def test_a_front_gets_the_gzip_form_of_a_peers_text(bed, origin):
     origin.add("/items", size=286_000, headers={"Content-Type": "application/json"}, gzipped=True)
     north, _ = bed.managed({"north": [], "south": ["/items"]}, 300_000, **AUTO)
@@ -199,6 +207,7 @@ def test_a_front_gets_the_gzip_form_of_a_peers_text(bed, origin):
     assert (found.getheader("Content-Encoding"), found.tier) == ("gzip", "peer")
 
 
+@pytest.mark.slow
 def test_a_front_turns_to_the_origin_when_its_peer_is_away(bed, origin, fronted):
     far = next(homed_at(bed, "south"))
     origin.add(far)
@@ -208,6 +217,7 @@ def test_a_front_turns_to_the_origin_when_its_peer_is_away(bed, origin, fronted)
         assert served(fronted[0], content) == (origin.files[content].body, "origin")
 
 
+@pytest.mark.slow
 def test_a_front_does_not_believe_a_peer_that_has_missed_a_purge(bed, origin, fronted):
     north, south = fronted
     far, plan = next(homed_at(bed, "south")), bed.client.plan(bed.name)
@@ -221,6 +231,7 @@ def test_a_front_does_not_believe_a_peer_that_has_missed_a_purge(bed, origin, fr
     assert served(north, far) == (b"new", "origin")
 
 
+@pytest.mark.slow
 def test_a_front_keeps_a_peers_answer_no_longer_than_the_origin_allows(bed, origin, fronted):
     far = next(homed_at(bed, "south"))
     origin.add(far, headers={"Cache-Control": "max-age=100", "Age": "98"})
@@ -230,6 +241,7 @@ def test_a_front_keeps_a_peers_answer_no_longer_than_the_origin_allows(bed, orig
     eventually(lambda: get(fronted[0].port, far).body == b"new")
 
 
+@pytest.mark.slow
 def test_short_of_room_a_cache_keeps_only_what_is_asked_for_again(bed, origin):
     sites = north, south = bed.managed({"north": [], "south": []}, **AUTO)
     for hour in range(1, 4):
@@ -239,7 +251,7 @@ def test_short_of_room_a_cache_keeps_only_what_is_asked_for_again(bed, origin):
             report = Report(
                 period_start=START + hour * HOUR, counts=own, sizes=dict.fromkeys(own, 15 * MB)
             )
-            bed.client.report(bed.name, site.name, report, wait=60 * (site is south))
+            bed.client.report(bed.name, site.name, report, wait=PATIENCE * (site is south))
     told = bed.client.assignment(bed.name, "north")
     assert (told.min_uses, told.front) == (2, 8)
     bed.once(*sites)
@@ -255,6 +267,7 @@ def test_short_of_room_a_cache_keeps_only_what_is_asked_for_again(bed, origin):
     assert (stale.status, stale.body) == (200, body_of(near, SLICED))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_cache_of_a_few_slices_fetches_only_the_range_and_still_keeps_whole_files(bed, origin):
     origin.add("/planned", "/cold", size=SLICED)
@@ -269,6 +282,7 @@ def test_a_cache_of_a_few_slices_fetches_only_the_range_and_still_keeps_whole_fi
     assert served(north, "/small")[1] != "origin"
 
 
+@pytest.mark.slow
 def test_the_reactive_cache_has_what_the_plan_leaves(bed, origin):
     origin.add("/a", "/b", size=6 * MB)
     (north,) = bed.network("north", **AUTO | {"capacity": 10 * MB})
@@ -284,6 +298,7 @@ def test_the_reactive_cache_has_what_the_plan_leaves(bed, origin):
     assert (sorted(bed.held(north)), bed.workers(north)) == (["/b"], workers)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_only_a_station_with_lua_is_made_a_front(bed):
     north, _ = bed.managed({"north": [], "south": []}, **AUTO)

@@ -15,6 +15,7 @@ from rollcache.problems import ControllerError, InputError
 from tests.agent.bed import START, append, line
 from tests.agent.origin import File, body_of
 from tests.server import ROOT, environment
+from tests.sweeps import sampled
 
 
 def arguments(bed, site, **changes):
@@ -106,7 +107,7 @@ def test_a_dry_run_says_what_it_would_do_and_changes_nothing(bed, origin, invoke
         ({"ca_file": __file__}, "it has no certificate"),
     ],
 )
-@pytest.mark.parametrize("mode", [["--once"], []], ids=["once", "running"])
+@pytest.mark.parametrize("mode", sampled([["--once"], []]), ids=["once", "running"])
 def test_a_bad_flag_is_named(bed, invoke, changes, cause, mode):
     (north,) = bed.network("north")
     with pytest.raises((InputError, ControllerError), match=cause):

@@ -13,6 +13,7 @@ from tests.agent.bed import get, one_accepts, served
 from tests.agent.origin import MODIFIED, body_of
 from tests.server import eventually
 
+pytestmark = pytest.mark.slow
 REACTIVE = {"capacity": 20_000_000, "reactive": {"share": 0.5}}
 SIZES = {"/small": 1000, "/large": 3_000_000}
 # The first release's reactive cache, with its key.

@@ -50,6 +50,7 @@ def test_a_signed_content_is_counted_as_one_and_fetched_with_a_viewers_link(bed,
     assert bed.held(north) == {"/a": body_of("/a")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [403, 302])
 @pytest.mark.parametrize("station", ["reactive"], indirect=True)
 def test_the_answer_to_one_bad_link_is_not_kept_for_the_good_ones(origin, station, status):
@@ -61,6 +62,7 @@ def test_the_answer_to_one_bad_link_is_not_kept_for_the_good_ones(origin, statio
     assert get(site.port, "/a?token=good").body == b"film"
 
 
+@pytest.mark.slow
 def test_a_bad_link_does_not_cost_a_station_its_copy(bed, origin):
     film, flags = File(b"film", {"Cache-Control": "max-age=1"}), {"ignore_query": ("token",)}
     origin.files = {"/a": film, "/a?token=good": film, "/a?*": File(b"", status=403)}
@@ -73,6 +75,7 @@ def test_a_bad_link_does_not_cost_a_station_its_copy(bed, origin):
     assert sum(origin.sent) == 0
 
 
+@pytest.mark.slow
 def test_ignored_cookies_count_as_none_and_others_still_reach_the_origin(origin, station):
     origin.add("/a")
     site = station(flags={"ignore_cookie": ("_ga*", "seen")})
@@ -103,6 +106,7 @@ def test_origin_headers_go_to_the_origin_as_text_and_to_no_peer(bed, origin):
     assert not any(path.stat().st_mode & 0o004 for path in sites[0].folder.glob("rollcache/*"))
 
 
+@pytest.mark.slow
 def test_a_followed_redirect_is_kept_under_the_url_that_was_asked(bed, origin, station):
     other = bed.enter_context(serving_origin())
     other.files["/signed?*"] = File(body_of("/a", 1_500_000))
@@ -130,6 +134,7 @@ def test_without_the_flag_a_redirect_is_passed_on(bed, origin):
     assert (got.status, got.headers["Location"].removeprefix(north.url)) == (302, "/b")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given_by", ["flag", "environment"])
 def test_an_https_origin_is_verified_by_the_agent_and_by_nginx(bed, monkeypatch, given_by):
     (own, tls), (other, _) = (self_signed(bed.folder / name) for name in ("own", "other"))
@@ -147,6 +152,7 @@ def test_an_https_origin_is_verified_by_the_agent_and_by_nginx(bed, monkeypatch,
     assert {h["Host"] for *_, h in secure.requests} == {f"localhost:{secure.server_port}"}
 
 
+@pytest.mark.slow
 def test_an_https_peer_is_verified_by_the_agent_and_by_nginx(bed, origin):
     (own, _), (other, _) = (self_signed(bed.folder / name) for name in ("own", "other"))
     origin.add("/a", "/b", "/routed")

@@ -26,6 +26,7 @@ def lasting(control, *contents):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_live_playlist_moves_on_and_its_segments_stay(origin, station):
     now = formatdate(usegmt=True)
@@ -53,6 +54,7 @@ def test_a_live_playlist_moves_on_and_its_segments_stay(origin, station):
     assert origin.asked() == list(playlists)
 
 
+@pytest.mark.slow
 def test_the_origin_is_asked_for_a_playlist_only_while_it_is_watched(bed, origin):
     origin.files |= lasting(BRIEF, "/live.m3u8")
     (north,) = bed.managed({"north": ["/live.m3u8"]})
@@ -68,6 +70,7 @@ def test_the_origin_is_asked_for_a_playlist_only_while_it_is_watched(bed, origin
     assert len(origin.requests) == watched
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["planned", "reactive"], indirect=True)
 def test_the_operators_list_and_stale_if_error_decide_what_hides_an_error(origin, station):
     origin.files |= lasting(BRIEF, "/listed", "/large-listed", "/unlisted")
@@ -83,6 +86,7 @@ def test_the_operators_list_and_stale_if_error_decide_what_hides_an_error(origin
     assert {content: get(site.port, content).body for content in bodies} == bodies
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_copy_outlasts_an_origin_that_is_gone_unless_it_must_be_revalidated(bed, origin):
     origin.files |= lasting(BRIEF, "/a", "/large") | lasting(f"{BRIEF}, must-revalidate", "/strict")
@@ -96,6 +100,7 @@ def test_a_copy_outlasts_an_origin_that_is_gone_unless_it_must_be_revalidated(be
     assert [get(north.port, content).status for content in ("/strict", "/other")] == [502, 404]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["planned", "reactive"], indirect=True)
 @pytest.mark.usefixtures("either_nginx")
 def test_stale_while_revalidate_answers_at_once_and_renews_each_slice(origin, station):
@@ -118,6 +123,7 @@ def test_stale_while_revalidate_answers_at_once_and_renews_each_slice(origin, st
     assert all(headers["If-None-Match"] for *_, headers in origin.requests)
 
 
+@pytest.mark.slow
 def test_an_answer_has_its_age_which_counts_against_its_lifetime(origin, station):
     origin.add("/new")
     origin.add("/aged", headers={"Age": "100"})
@@ -155,6 +161,7 @@ def test_a_write_through_a_station_drops_what_it_would_serve(bed, origin, statio
         eventually(lambda: answer(site, "/put").tier == "local")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_write_also_drops_what_was_cached_for_a_page_or_a_seek(bed, origin):
     asked = {"/page": {"Origin": "https://page.example"}, "/seek": {"Range": "bytes=2400000-"}}

@@ -71,6 +71,7 @@ def test_a_text_is_compressed_for_the_clients_that_accept_it(origin, station):
         assert get(site.port, "/a.json", Accept_Encoding="gzip;q=0").body == text
 
 
+@pytest.mark.slow
 def test_a_text_is_compressed_also_if_only_its_type_shows_that_it_is_one(origin, station):
     origin.add("/api/items", size=286_000, headers={"Content-Type": "text/plain"}, gzipped=True)
     site, text = station(300_000), origin.files["/api/items"].body
@@ -92,6 +93,7 @@ def test_a_peer_gets_no_304_for_what_the_station_does_not_hold(bed, origin):
     assert [get(north.peer_port, c, **asking).status for c in ("/a", "/d")] == [304, 421]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_an_empty_file_is_served_though_the_origin_refuses_its_ranges(origin, station):
     origin.add("/a", size=0)

@@ -30,6 +30,7 @@ def fill_inodes(folder):
             (folder / str(number)).touch()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 @pytest.mark.parametrize("fill", [fill_bytes, fill_inodes])
 def test_on_a_full_disk_cold_files_pass_through_and_later_are_cached(bed, origin, disk, fill):
@@ -61,6 +62,7 @@ def test_on_a_full_disk_cold_files_pass_through_and_later_are_cached(bed, origin
     eventually(lambda: answer(north, "/cold").tier == "reactive" and not warnings(bed))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_purges_take_effect_on_a_disk_that_is_too_full_for_the_agents_state(bed, origin, disk):
     origin.add("/planned", "/a%7Eb", "/shows/a")
@@ -82,6 +84,7 @@ def test_purges_take_effect_on_a_disk_that_is_too_full_for_the_agents_state(bed,
     eventually(lambda: all(get(north.port, content).body == b"new" for content in origin.files))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", [fill_bytes, fill_inodes])
 def test_nginx_notices_a_full_disk_before_the_agent_does(bed, origin, disk, fill):
     origin.add("/cold")
@@ -96,6 +99,7 @@ def test_nginx_notices_a_full_disk_before_the_agent_does(bed, origin, disk, fill
         assert served(north, content) == (file.body, "origin")
 
 
+@pytest.mark.slow
 def test_a_file_that_is_larger_than_the_free_room_passes_through(bed, origin, disk):
     origin.add("/whole", size=20 * MB, ranges=False)
     (north,) = bed.network("north", capacity=500 * MB, reactive={"share": 0.5})
@@ -132,6 +136,7 @@ def test_a_damaged_copy_is_fetched_again_and_a_sound_one_is_not(bed, origin, in_
     assert origin.asked() == ["/damaged"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_no_peer_keeps_a_damaged_copy(bed, origin, caplog):
     origin.add("/damaged", "/sound", size=100_000)
@@ -145,6 +150,7 @@ def test_no_peer_keeps_a_damaged_copy(bed, origin, caplog):
     assert caplog.text.count("is not sound") == 1
 
 
+@pytest.mark.slow
 def test_a_copy_that_its_peer_is_just_evicting_is_not_called_damaged(bed, origin, caplog):
     origin.add("/a", size=100_000)
     north, south = bed.managed({"north": ["/a"], "south": []}, 100_000, capacity=MB)
@@ -155,6 +161,7 @@ def test_a_copy_that_its_peer_is_just_evicting_is_not_called_damaged(bed, origin
     assert "is not sound" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_copy_that_clients_ask_for_is_checked_long_before_its_turn(bed, origin):
     origin.add("/idle", "/asked", size=100_000)
     (north,) = bed.managed({"north": list(origin.files)}, capacity=MB, period_seconds=3600)
@@ -216,6 +223,7 @@ def test_a_file_that_changes_between_two_tries_is_not_spliced(bed, origin, heade
     assert bed.held(north) == ({} if headers else {"/a": new.body})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_peer_is_reached_at_whichever_of_its_addresses_listens(bed, origin, monkeypatch):
     look_up = socket.getaddrinfo
@@ -240,6 +248,7 @@ def test_a_peer_is_reached_at_whichever_of_its_addresses_listens(bed, origin, mo
     assert origin.asked() == []
 
 
+@pytest.mark.slow
 def test_a_mistake_elsewhere_in_nginx_conf_stops_no_plan_or_is_named(bed, origin, either_nginx):
     origin.add("/a")
     (north,) = bed.network("north", period_seconds=60)  # for a short wait before the adds
@@ -258,6 +267,7 @@ def test_a_mistake_elsewhere_in_nginx_conf_stops_no_plan_or_is_named(bed, origin
     eventually(lambda: answer(north, "/a").tier == "local" and not warnings(bed))
 
 
+@pytest.mark.slow
 def test_an_origin_that_refuses_the_agent_is_named_until_it_is_mended(bed, origin):
     origin.add("/a", status=403)
     (north,) = bed.managed({"north": ["/a"]})
@@ -272,6 +282,7 @@ def test_an_origin_that_refuses_the_agent_is_named_until_it_is_mended(bed, origi
     assert not warnings(bed)
 
 
+@pytest.mark.slow
 def test_an_nginx_that_has_stopped_is_named(bed):
     (north,) = bed.managed({"north": []})
     bed.start_agent(north)
@@ -280,6 +291,7 @@ def test_an_nginx_that_has_stopped_is_named(bed):
     eventually(lambda: "nginx is not running" in warnings(bed))
 
 
+@pytest.mark.slow
 def test_a_fill_tells_what_is_left_of_it(bed, origin):
     release = threading.Event()
     bed.callback(release.set)

@@ -21,6 +21,7 @@ def megabyte_at(offset):
     return {"Range": f"bytes={offset}-{offset + MB - 1}"}
 
 
+@pytest.mark.slow
 @cold
 @pytest.mark.parametrize("ranges", [True, False])
 def test_twenty_clients_at_once_cost_one_download(origin, station, ranges):
@@ -57,6 +58,7 @@ def test_a_large_copy_serves_any_range_without_the_origin(origin, station):
     assert get(site.port, "/film", Range="bytes=9000000-").status == 416
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 @cold
 def test_viewers_who_leave_early_cost_what_they_watched_and_evict_nothing(origin, station):
@@ -75,14 +77,16 @@ def test_viewers_who_leave_early_cost_what_they_watched_and_evict_nothing(origin
         viewer.connect(("127.0.0.1", site.port))
         viewer.sendall(f"GET {films[0]} HTTP/1.0\r\n\r\n".encode())
         viewer.makefile("rb").read(MB)
-        time.sleep(0.5)
+        origin.await_silence()
     # The sockets' buffers take their share, and by way of a home there is one more connection.
     assert sum(origin.sent) < (30 if station.way == "home" else 20) * MB
+    origin.await_silence()  # a home may have begun another slice as the viewer left
     origin.forget()
     assert [get(site.port, content).status for content in small] == 20 * [200]
     assert origin.asked() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["reactive"], indirect=True)
 @pytest.mark.parametrize("known_by", ["ETag", "Last-Modified", "nothing"])
 def test_slices_of_two_versions_are_never_joined(origin, station, known_by):
@@ -106,6 +110,7 @@ def test_slices_of_two_versions_are_never_joined(origin, station, known_by):
         assert get(site.port, content).body == origin.files[content].body
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_a_large_copy_that_the_origin_changes_is_fetched_anew(bed, origin):
     brief = {"Cache-Control": "max-age=1"}
@@ -130,6 +135,7 @@ def test_an_origin_that_ignores_ranges_sends_a_file_once_for_all_seeks(bed, orig
     assert len(origin.requests) == 2  # the first shows that it does, and is broken off
 
 
+@pytest.mark.slow
 @cold
 @pytest.mark.parametrize(("length", "total"), [(300_000, 3 * MB), (2 * MB, 3 * MB), (2**20, "*")])
 def test_an_origin_that_shapes_its_own_ranges_is_served_all_the_same(
@@ -166,6 +172,7 @@ def test_an_error_page_never_passes_for_part_of_a_file(bed, origin):
     assert film.body.startswith(cut.value.partial)
 
 
+@pytest.mark.slow
 def test_clients_do_not_queue_for_an_answer_that_is_never_stored(bed, origin):
     waiting = []
 

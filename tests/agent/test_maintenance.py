@@ -8,7 +8,9 @@ import pytest
 from rollcache.documents.stations import Report
 from tests.agent.bed import HOUR, START, append, get, line
 from tests.agent.origin import body_of
+from tests.server import PATIENCE
 
+pytestmark = pytest.mark.slow
 CONTENTS = [f"/{number}" for number in range(10)]
 SETTINGS = {"capacity": 100_000, "update_penalty": {"add": 1, "evict": 0}, "links": []}
 
@@ -22,7 +24,7 @@ def close_without_north(bed):
     start = START + bed.hours * HOUR
     bed.hours += 1
     bed.client.report(bed.name, "south", Report(period_start=start, counts={}))
-    bed.client.close_period(bed.name, start, wait=60)
+    bed.client.close_period(bed.name, start, wait=PATIENCE)
 
 
 def report_an_hour(bed, site):

@@ -13,7 +13,7 @@ from rollcache.logs.request import AGENT
 from rollcache.testbed import processes
 from tests.agent.bed import HOUR, START, Bed, append, get, line, served
 from tests.agent.origin import File, body_of, serving_origin
-from tests.server import eventually
+from tests.server import PATIENCE, eventually
 
 REACTIVE = {"capacity": 2_000_000, "reactive": {"share": 0.5}}
 
@@ -28,6 +28,7 @@ def restart(bed, site):
     bed.serve(site)
 
 
+@pytest.mark.slow
 def test_no_add_eviction_route_or_purge_reloads_nginx_or_changes_its_files(bed, origin):
     many = [f"/{number}" for number in range(400)]
     origin.add("/old", "/routed", "/cached", *many)
@@ -61,6 +62,7 @@ def test_a_restarted_nginx_knows_its_copies_routes_and_purges_without_the_agent(
     assert tiers(north, "/own", "/theirs") == ["local", "peer"]
 
 
+@pytest.mark.slow
 def test_nginx_reads_each_line_of_places_once_however_many_there_are(bed, origin):
     origin.add("/a", "/b")
     (north,) = bed.managed({"north": ["/a"]})
@@ -73,6 +75,7 @@ def test_nginx_reads_each_line_of_places_once_however_many_there_are(bed, origin
     assert "\n/x " in file.read_text()
 
 
+@pytest.mark.slow
 def test_the_file_of_places_stays_short_and_survives_a_line_cut_short(bed, origin, monkeypatch):
     monkeypatch.setattr(places_file, "_SLACK_BYTES", 0)
     origin.add(*(f"/{number}" for number in range(5)))
@@ -97,7 +100,7 @@ def test_a_station_follows_changes_without_inventories_or_complete_routes(bed, o
     for name in bed.sites:
         counts = {"/b": 9} if name == "north" else {}
         bed.client.report(bed.name, name, Report(period_start=START + HOUR, counts=counts))
-    plan = bed.client.close_period(bed.name, START + HOUR, wait=60)
+    plan = bed.client.close_period(bed.name, START + HOUR, wait=PATIENCE)
     bed.once(south, north)
     assert {name: sorted(bed.held(site)) for name, site in bed.sites.items()} == plan.placement
     assert tiers(north, "/b", "/c", "/d") == ["local", "peer", "peer"]
@@ -117,6 +120,7 @@ def test_a_station_follows_changes_without_inventories_or_complete_routes(bed, o
     assert bed.reported(north, START + 2 * HOUR).inventory is None
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_two_sites_and_the_operators_own_lua_share_one_nginx(bed, origin, controller_url):
     second = bed.folder / f"{bed.name}-2"
@@ -140,6 +144,7 @@ def test_two_sites_and_the_operators_own_lua_share_one_nginx(bed, origin, contro
         assert served(twin, content) == (b"the other site's", tier)
 
 
+@pytest.mark.slow
 def test_without_lua_the_agent_says_once_what_it_would_gain(bed, origin, caplog):
     bed.lua = False
     origin.add("/a")
@@ -148,6 +153,7 @@ def test_without_lua_the_agent_says_once_what_it_would_gain(bed, origin, caplog)
     assert caplog.text.count("libnginx-mod-http-lua") == 1
 
 
+@pytest.mark.slow
 def test_copies_wait_for_an_nginx_that_starts_later(bed, origin):
     origin.add("/a")
     (north,) = bed.network("north")

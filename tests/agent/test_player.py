@@ -10,6 +10,7 @@ import pytest
 from tests.agent.origin import File
 from tests.programs import need
 
+pytestmark = pytest.mark.slow
 MB = 1_000_000
 POOLED = {"capacity": 400 * MB, "reactive": {"share": 0.5, "mode": "hashed"}}
 SEGMENTS, RATE = 8, 5  # of one second each, and frames a second

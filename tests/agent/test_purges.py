@@ -55,6 +55,7 @@ def test_a_purge_reaches_every_spelling_each_time(bed, origin):
         assert served(north, "/a%257Eb") == (body_of("/a%257Eb"), "reactive")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_prefix", [False, True])
 def test_a_home_that_has_missed_a_purge_is_not_believed_until_it_catches_up(bed, origin, by_prefix):
     hashed = {"share": 0.5, "mode": "hashed"}

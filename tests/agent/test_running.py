@@ -9,6 +9,8 @@ import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 
+import pytest
+
 from rollcache.agent.backoff import Backoff
 from rollcache.client import Client
 from rollcache.documents.fields import time_at
@@ -18,7 +20,7 @@ from rollcache.testbed import traffic
 from tests.agent.bed import START, logged
 from tests.agent.origin import body_of
 from tests.agent.relay import relaying
-from tests.server import eventually
+from tests.server import PATIENCE, eventually
 
 SIZE = 5000
 
@@ -55,6 +57,7 @@ def asking(sites, contents):
         thread.join()
 
 
+@pytest.mark.slow
 def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(bed, origin):
     old, new = ([f"/{kind}/{number}" for number in range(9)] for kind in ("old", "new"))
     origin.add(*old, *new, size=SIZE)
@@ -123,10 +126,11 @@ def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(be
         eventually(lambda site=site, asked=asked: reported(site).total() >= asked.total())
         assert reported(site) == asked
         agents[site].terminate()
-        assert agents[site].wait(60) == 0
+        assert agents[site].wait(PATIENCE) == 0
         assert "Traceback" not in site.agent_log.read_text()
 
 
+@pytest.mark.slow
 def test_a_stop_in_the_middle_of_a_download_leaves_no_file(bed, origin):
     origin.add("/a", size=1_000_000)
     (north,) = bed.network("north", capacity=10**7)
@@ -135,10 +139,11 @@ def test_a_stop_in_the_middle_of_a_download_leaves_no_file(bed, origin):
     agent = bed.start_agent(north, "--fetch-rate=100")
     eventually(lambda: list(north.store.glob("??/*.part")))
     agent.terminate()
-    assert agent.wait(60) == 0
+    assert agent.wait(PATIENCE) == 0
     assert list(north.store.glob("??/*")) == []
 
 
+@pytest.mark.slow
 def test_a_new_station_serves_from_the_origin_until_the_controller_answers(bed, origin):
     origin.add("/a")
     (north,) = bed.network("north")

@@ -152,6 +152,7 @@ def test_no_request_leaves_the_path_of_the_origins_url(bed, origin):
     assert served(north, "/a..b/..c") == served(north, "/a?b=/../..") == (b"inside", "origin")
 
 
+@pytest.mark.slow
 def test_a_request_whose_peer_is_down_slow_or_lacks_the_file_goes_to_the_origin(bed, origin):
     origin.add("/evicted", "/down", "/slow")
     with socket.create_server(("127.0.0.1", 0)) as mute:

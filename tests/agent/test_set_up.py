@@ -13,6 +13,7 @@ from tests.agent.bed import Bed, answer, served, warnings
 from tests.agent.origin import File
 from tests.server import eventually
 
+pytestmark = pytest.mark.slow
 REACTIVE = {"capacity": 2_000_000, "reactive": {"share": 0.5}}
 QUICK = {"period_seconds": 4}  # for the agent's retries
 

@@ -28,6 +28,7 @@ DOCKER = ROOT / "docker"
 PLANS_ALONE = {"reactive": {}, "update_penalty": {"add": 20, "evict": 0}}
 
 
+@pytest.mark.slow
 def test_the_testbed_is_a_fair_comparison_whose_figures_add_up(controller_url):
     need("nginx")
     trial = Trial(periods=3, seed=1, settings=PLANS_ALONE)
@@ -50,6 +51,7 @@ def test_the_testbed_is_a_fair_comparison_whose_figures_add_up(controller_url):
     assert hashed.startswith("rollcache took 50.0% more bytes")
 
 
+@pytest.mark.slow
 def test_every_side_serves_the_ranges_of_video(controller_url):
     need("nginx")
     trial = Trial(periods=1, seed=1, traffic="mp4")
@@ -60,6 +62,7 @@ def test_every_side_serves_the_ranges_of_video(controller_url):
     assert sum(tier.bytes for _, tier in result.served) == asked
 
 
+@pytest.mark.slow
 def test_the_replay_predicts_what_hashed_stations_take_from_the_origin(controller_url):
     """They have no planned space, so the result does not depend on how soon a plan arrives."""
     need("nginx")
@@ -72,6 +75,7 @@ def test_the_replay_predicts_what_hashed_stations_take_from_the_origin(controlle
     assert abs(result.prediction_error) < 0.1
 
 
+@pytest.mark.slow
 def test_stations_with_the_automatic_split_serve_every_request(controller_url):
     need("nginx")
     result = compare(controller_url, Trial(periods=3, disk_share=3), advance=lambda: None)
@@ -112,6 +116,7 @@ def test_a_bad_setting_is_refused_before_anything_starts(rollcache, flag, cause)
     assert "Starting" not in errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["hls", "mp4"])
 def test_viewers_play_on_seek_and_leave_early(kind, monkeypatch):
     monkeypatch.setattr(demand, "_VIEWERS", 1)

@@ -15,6 +15,7 @@ NAMES = ("north", "south", "east")
 ALL_LINKED = [{"between": [a, b], "cost": 1} for a in NAMES for b in NAMES if a < b]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_nginx")
 def test_the_replay_finds_each_contents_home_where_real_stations_do(bed, origin, tmp_path):
     contents = [f"/{'x' * (number % 4)}?{number}" for number in range(120)]
@@ -60,6 +61,7 @@ def test_the_origin_sends_a_file_once_that_three_stations_add(bed, origin):
     assert sorted(origin.asked()) == contents
 
 
+@pytest.mark.slow
 def test_the_origin_is_the_last_resort_when_the_first_fetcher_does_nothing(
     bed, origin, monkeypatch
 ):
