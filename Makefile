@@ -6,7 +6,6 @@ BIN := .venv/bin
 DIST := dist
 # More BLAS threads would only spin in every process that a test starts.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
-SLOW := agent api compose dashboard faults production project replay reproduce tune optimizer/test_optimality.py
 
 # .ci/run installs a Compose into .tools if Docker has none.
 export COMPOSE ?= $(or $(wildcard $(CURDIR)/.tools/compose/bin/docker-compose),docker compose)
@@ -14,7 +13,7 @@ export COMPOSE ?= $(or $(wildcard $(CURDIR)/.tools/compose/bin/docker-compose),d
 # Many images set it, and every process that a test starts would take three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo agent-wheel test test-all test-slow test-faults test-compose quick lint docs openapi
+.PHONY: setup demo agent-wheel test test-all test-slow test-faults test-compose lint docs openapi
 
 setup: $(UV)
 	$(UV) sync --locked --quiet --python .tools/bin/python
@@ -35,8 +34,10 @@ test-all: test-slow test-faults
 	then $(MAKE) test-compose; \
 	else echo "There is no Docker engine with Compose, so tests/compose was not run." >&2; fi
 
+# The agent's tests wait for reloads and expiries, so more of them run at once.
 test-slow: setup
-	$(PYTEST) -m slow --ignore=tests/faults --ignore=tests/compose
+	$(PYTEST) -m slow --ignore=tests/agent --ignore=tests/faults --ignore=tests/compose
+	$(PYTEST) --numprocesses 4 -m slow tests/agent
 
 # These mostly wait, so more of them run at once.
 test-faults: setup
@@ -45,10 +46,6 @@ test-faults: setup
 # Needs a Docker engine and Compose 2.20 or later. It pulls no image.
 test-compose: setup
 	$(BIN)/pytest --durations=4 tests/compose
-
-# Without servers, other processes, property tests, replays and the comparisons with the optimum.
-quick: setup
-	$(PYTEST) -m "not slow and not processes and not hypothesis" $(addprefix --ignore=tests/,$(SLOW))
 
 lint: setup
 	$(BIN)/ruff check
