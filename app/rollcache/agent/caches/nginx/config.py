@@ -103,6 +103,7 @@ def _fields(settings: Settings, layout: Layout, setup: Setup) -> dict[str, objec
     capacity = own.capacity if own else 0  # which sizes the zones, so that a new split keeps them
     return {
         "access_log": settings.access_log,
+        "adopts": setup.adopts,
         "authorities": lambda: system.authorities(settings),
         "events_log": layout.events_log,
         "follow_redirects": settings.follow_redirects,

@@ -1,6 +1,5 @@
-"""The Lua that goes into nginx's configuration: the modules, and their settings as a table."""
+"""The Lua that nginx runs: its modules as one file, and their settings as a table."""
 
-import re
 import string
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from rollcache.agent.caches.nginx import addresses, system
 from rollcache.agent.caches.nginx.config import Setup
-from rollcache.agent.caches.nginx.keys import SLICE_BYTES, peer_name
+from rollcache.agent.caches.nginx.keys import SLICE_BYTES, digest, peer_name
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caching import CORS_HEADERS, SHARED_VARY
 from rollcache.agent.ids import STEP_UP, names_pattern, other_cookie_pattern
@@ -23,13 +22,14 @@ _LONGEST_STRING = 500  # in bytes, of which each may take four in nginx's buffer
 
 
 @cache
-def modules(prefix: str) -> dict[str, str]:
-    """Each module's code, without its comments and blank lines, and with this station's names."""
-    found = {}
+def program(prefix: str) -> tuple[str, bytes]:
+    """All modules as one file, under this station's names. Its name changes with its code."""
+    parts = ["-- Written by rollcache agent, which overwrites any change.\n"]
     for file in sorted(resources.files(__package__).joinpath("lua").iterdir(), key=str):
-        code = re.sub(r"(?m)^\s*(--.*)?\n", "", file.read_text()).replace("rc_", f"{prefix}_")
-        found[file.name.removesuffix(".lua")] = code.rstrip()
-    return found
+        name = file.name.removesuffix(".lua")
+        parts.append(f"package.preload.rc_{name} = function()\n{file.read_text()}end\n")
+    code = "\n".join([*parts, 'require("rc_answers")\n']).replace("rc_", f"{prefix}_")
+    return f"station-{digest(code)[:8]}.lua", code.encode()
 
 
 def settings_table(settings: Settings, setup: Setup) -> str:
@@ -37,7 +37,6 @@ def settings_table(settings: Settings, setup: Setup) -> str:
     gateway = layout.gateway
     ignored = names_pattern(settings.ignore_query)
     table = {
-        "adopts": setup.adopts,
         "agent": _server(gateway, [f"{gateway.host}:{gateway.port + 1}"]),
         "cors_headers": CORS_HEADERS,
         "cramped": setup.is_cramped,

@@ -11,7 +11,7 @@ from typing import BinaryIO
 from rollcache.agent.caches.nginx.places import PlaceList, askable
 from rollcache.agent.disk import FILE_MODE, make_folder
 
-_SLACK_BYTES = 2**20
+_SLACK_BYTES = 4 * 2**20
 _LONGEST_LINE = 4096
 
 Facts = Mapping[str, str]

@@ -31,6 +31,7 @@ _LUA_MODULE = re.compile(r"^[^#\n]*load_module\s[^;]*ngx_http_lua_module", re.MU
 _NO_LUA = re.compile(r'unknown directive "(lua_|\w+_by_lua)')
 _ALLOWED_ONCE = IN_MAIN | CARRIED_OVER | {"request_pool_size"}
 _SET_ONCE = re.compile(rf"^[^#\n]*?\b({'|'.join(_ALLOWED_ONCE)})\s", re.MULTILINE)
+_LUA_FILES = "station-????????.lua"
 _MAIN_MARK = "\n# Include it at the top of nginx.conf."
 _log = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ class Nginx:
         self.inspect()
         if not (self.is_inspected or text):
             self._write(dict.fromkeys(config.FILES))
+        self._delete_unused_lua()
         self._check_modules()
 
     def inspect(self) -> None:
@@ -204,12 +206,20 @@ class Nginx:
         return (self._read(name) or b"").decode(errors="replace").strip()
 
     def _write(self, files: Mapping[str, bytes | None]) -> None:
-        mode = _SECRET_MODE if self._settings.origin_headers else FILE_MODE
+        secret_mode = _SECRET_MODE if self._settings.origin_headers else FILE_MODE
         for name, text in files.items():
-            if text is None:
-                (self._folder / name).unlink(missing_ok=True)
-            elif text != self._read(name):
-                replace_file(self._folder / name, text, mode=mode)
+            is_lua = name.endswith(".lua")  # which workers read, as lookup.conf explains
+            for folder in (self._folder, self._layout.store) if is_lua else (self._folder,):
+                path = folder / name
+                if text is None:
+                    path.unlink(missing_ok=True)
+                elif not path.exists() or text != path.read_bytes():
+                    replace_file(path, text, mode=FILE_MODE if is_lua else secret_mode)
+
+    def _delete_unused_lua(self) -> None:
+        """Not at the upgrade itself, as an old worker may have yet to load its Lua."""
+        used = self._text("lookup.conf")
+        self._write({f.name: None for f in self._folder.glob(_LUA_FILES) if f.name not in used})
 
     def _run(self, *flags: str) -> str:
         command = [*self._settings.nginx_command, *flags]

@@ -1,9 +1,10 @@
 """nginx with Lua, which reads the places from a file and so needs no reload."""
 
 from itertools import chain
+from pathlib import Path
 
 from rollcache.agent.caches import FRONT
-from rollcache.agent.caches.nginx import config, keys, lua_code
+from rollcache.agent.caches.nginx import config, lua_code
 from rollcache.agent.caches.nginx.config import Rendered, Setup
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
@@ -24,16 +25,18 @@ class LuaDialect:
 
     def render(self, setup: Setup, places: Places | None) -> Rendered:
         settings, layout = self._settings, Layout(self._settings)
-        modules, servers = lua_code.modules(layout.prefix), [settings.origin, *setup.peers.values()]
+        name, code = lua_code.program(layout.prefix)
+        servers = [settings.origin, *setup.peers.values()]
         fields = {
-            "generation": "g" + keys.digest("".join(modules.values()))[:8],
+            "generation": Path(name).stem.replace("-", "_"),
             "lookup_file": layout.config / "lookup.conf",
-            "lua_modules": modules,
+            "lua_files": [lua_code.literal(at / name) for at in (layout.config, layout.store)],
             "lua_settings": lua_code.settings_table(settings, setup),
             "proxy_file": layout.config / "proxy.conf",
             "uses_tls": settings.follow_redirects or any(s.scheme == "https" for s in servers),
         }
-        return config.render(__package__, settings, setup, fields)
+        files, revision = config.render(__package__, settings, setup, fields)
+        return Rendered({name: code} | files, revision)
 
     def begin(self, places: Places) -> None:
         self._facts_written = {}

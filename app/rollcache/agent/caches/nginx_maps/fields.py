@@ -24,7 +24,6 @@ def fields_of(settings: Settings, setup: Setup, places: PlaceList) -> dict[str, 
     urls = [f"{origin.scheme}://{authority}" for authority in settings.origin_authorities]
     hosts = system.hosts() if settings.follow_redirects else {}
     return {
-        "adopts": setup.adopts,
         "buckets": _BUCKETS,
         "content": f"${layout.prefix}_content" if settings.ignore_query else "$request_uri",
         "copy_kinds": COPY_KINDS,

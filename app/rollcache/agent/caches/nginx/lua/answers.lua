@@ -72,7 +72,8 @@ end
 local function tell_peer(status, tier)
     header["X-Rollcache-Cache"] = HITS[status] and status or tier and "HIT" or "MISS"
     header["X-Rollcache-Copy"] = var.rc_step == "copy" and var.rc_key:sub(1, 9) or nil
-    if settings.adopts and var.rc_step == "reactive" and (ngx.status == 200 or ngx.status == 206) then
+    local is_file = ngx.status == 200 or ngx.status == 206
+    if is_file and var.rc_step == "reactive" then
         var.rc_homed = 1
     end
 end

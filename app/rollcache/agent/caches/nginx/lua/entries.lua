@@ -2,8 +2,9 @@
 -- has expired, so the station reads and amends them itself.
 --
 -- Each entry has the header X-Pad, which nginx passes to no client. It gives the time of the
--- answer's making, the first letter of its source unless that is the origin, the time of its expiry, +, and the version of a file in
--- slices. Spaces after that are room for longer headers. Before version 0.3 there was no +.
+-- answer's making, the first letter of its source unless that is the origin, the time of its
+-- expiry, +, and the version of a file in slices. Spaces after that are room for longer headers.
+-- Before version 0.3 there was no +.
 local ffi = require("ffi")
 local Headers = require("rc_headers")
 
@@ -125,10 +126,10 @@ function M.set_time(entry, name, value)
     return overwrite(entry, ffi.offsetof(Start, name), bytes)
 end
 
--- A file at that byte of the entry's body, or nil.
-function M.body(entry, offset)
+-- A file at the start of the entry's body, or nil.
+function M.body(entry)
     local file = reopen(entry, "rb")
-    return file and file:seek("set", entry.start.body_start + offset) and file
+    return file and file:seek("set", entry.start.body_start) and file
 end
 
 function M.delete(entry)

@@ -3,8 +3,12 @@ local notes, places, ids = require("rc_notes"), require("rc_places"), require("r
 
 local M = {}
 
+local function escaped(byte)
+    return ("\\u%04x"):format(byte:byte())
+end
+
 local function quoted(text)
-    return '"' .. text:gsub('[%c"\\]', function(byte) return ("\\u%04x"):format(byte:byte()) end) .. '"'
+    return '"' .. text:gsub('[%c"\\]', escaped) .. '"'
 end
 
 local function log(method, content, key, stamp)

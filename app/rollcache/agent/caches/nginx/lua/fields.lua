@@ -68,7 +68,8 @@ end
 
 -- The first byte, the last and the whole file's size, by a Content-Range.
 function M.content_range(headers)
-    local first, last, size = (headers:get("content-range") or ""):match("^bytes (%d+)-(%d+)/(%d+)$")
+    local text = headers:get("content-range") or ""
+    local first, last, size = text:match("^bytes (%d+)-(%d+)/(%d+)$")
     return tonumber(first), tonumber(last), tonumber(size)
 end
 

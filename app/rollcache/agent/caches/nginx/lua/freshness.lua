@@ -96,7 +96,8 @@ function M.terms(status, headers, path, made, longest_guess)
         while_renewing = grace("stale-while-revalidate"),
     }
     local can_be_validated = fields.validators(headers) ~= "" and GUESSED_FOR[code]
-    return (lifetime + terms.if_error + terms.while_renewing > 0 or can_be_validated) and terms or nil
+    local is_of_use = can_be_validated or lifetime + terms.if_error + terms.while_renewing > 0
+    return is_of_use and terms or nil
 end
 
 -- Shortens an answer's life to the seconds that a redirect to it has left, for clients too.

@@ -1,10 +1,11 @@
 -- The server on loopback that every request goes to that no fresh entry answers.
 -- routing.lua has named its step, and `STEPS` says what each does.
-local cors, events, freshness = require("rc_cors"), require("rc_events"), require("rc_freshness")
+local admission, cors = require("rc_admission"), require("rc_cors")
+local events, freshness = require("rc_events"), require("rc_freshness")
 local entries, Headers, http = require("rc_entries"), require("rc_headers"), require("rc_http")
 local notes, places, replies = require("rc_notes"), require("rc_places"), require("rc_replies")
 local routing, settings = require("rc_routing"), require("rc_settings")
-local sources, storing = require("rc_sources"), require("rc_storing")
+local sources, storing, urls = require("rc_sources"), require("rc_storing"), require("rc_urls")
 
 local M = {}
 
@@ -21,6 +22,10 @@ local function relay(ask, answer, failure)
     return replies.pass(ask, answer)
 end
 
+local function has_body(headers)
+    return headers:get("transfer-encoding") or tonumber(headers:get("content-length") or 0) > 0
+end
+
 local function pump(from, to)
     from:settimeout(LONGEST_MS)
     http.send_body(to, (http.reader(from, Headers.parse(""))))
@@ -31,7 +36,8 @@ local function invalidate(ask, answer)
     local targets = {[ask.target] = true}
     for _, name in ipairs({"location", "content-location"}) do
         local reference = answer.headers:all(name)[1]
-        targets[reference and sources.local_target(ask, reference) or ask.target] = true
+        local target = reference and urls.local_target(reference, ask.host, ask.target)
+        targets[target or ask.target] = true
     end
     for target in pairs(targets) do
         events.note_write(target)
@@ -45,13 +51,13 @@ function STEPS.private(ask)
     local given, headers = ask.cache_headers, ask.headers
     local upgrade = (given:get("upgrade") or ""):lower() == "websocket"
     local chunked = given:get("transfer-encoding")
-    local body = (chunked or tonumber(given:get("content-length") or 0) > 0) and http.reader(ask.socket, given)
+    local body = has_body(given) and http.reader(ask.socket, given) or nil
     headers:set("Cookie", given:get("cookie") and table.concat(given:all("cookie"), "; "))
     headers:set("Content-Length", given:get("content-length"))
     headers:set("Transfer-Encoding", chunked and "chunked")
     headers:set("Upgrade", upgrade and "websocket" or nil)
     headers:set("Connection", upgrade and "Upgrade" or nil)
-    local answer, failure = sources.origin(ask, headers, ask.method, body or nil)
+    local answer, failure = sources.origin(ask, headers, ask.method, body)
     if answer and answer.status == 101 then
         ask.socket:send(entries.head(answer.status_line, answer.headers))
         return ngx.thread.wait(ngx.thread.spawn(pump, ask.socket, answer.socket),
@@ -77,12 +83,15 @@ function STEPS.peer(ask)
 end
 
 function STEPS.pass(ask)
-    local answer, failure = ask.asks_peers and settings.front > 0 and sources.peers(ask, ask.headers, ask.method)
-    if not answer then
-        answer, failure = sources.origin(ask, ask.headers, ask.method)
+    local answer, failure = sources.first(ask, ask.headers, ask.method)
+    local wanted = answer and answer.status == 206 and ask.headers:get("if-range")
+    if wanted and wanted ~= answer.headers:get(wanted:find('"') and "etag" or "last-modified") then
+        answer.close()  -- not every origin heeds If-Range
+        ask.headers:remove_if(function(name) return name == "range" or name == "if-range" end)
+        return STEPS.pass(ask)
     end
     local tried = answer and {status = answer.status, headers = answer.headers}
-    if tried and notes.mode(ask.key) == "pass" and storing.admit(ask, tried) then
+    if tried and notes.mode(ask.key) == "pass" and admission.admit(ask, tried) then
         notes.set_mode(ask.key, nil)
     end
     return relay(ask, answer, failure)
@@ -102,10 +111,18 @@ function STEPS.cors(ask)
         local seconds = freshness.is_shared(answer.headers) and math.max(stated, CORS_SECONDS) or 0
         cors.remember(ask.key, page, answer.headers, seconds)
     end
-    return replies.again(ask, answer and answer.status >= 300 and answer.status < 500 and "pass" or "cors")
+    local is_refused = answer and answer.status >= 300 and answer.status < 500
+    return replies.again(ask, is_refused and "pass" or "cors")
 end
 
 -- The request, with what the cache has said of it in X-Rollcache-Ask.
+--   step, status, again   the step, the cache's status, and why this is a second try
+--   target, method, host  as the client sent them
+--   key, place            the entry's key without its slice, and where the content is
+--   start, whole          the first byte of the slice, unless the file is wanted in one piece
+--   joining               for a later slice, the version of the first
+--   is_fronted            whether this station keeps what a peer sends of it
+--   cache_headers         the headers as the cache has them, and `headers` as others should
 local function read_ask(text)
     local ask, slice, whole, listener = {}
     ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, ask.host, slice =
@@ -116,7 +133,7 @@ local function read_ask(text)
     ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
     ask.start = tonumber(slice:match("=(%d+)") or 0)
     ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
-    ask.asks_peers = listener == "" and ask.place.elsewhere
+    ask.is_fronted = listener == "" and ask.place.elsewhere and settings.front > 0
     ask.headers = given:copy():remove_hop_by_hop():remove_if(function(name)
         return name:find("^x%-rollcache%-") or name == "cookie" or name == "content-length"
     end)
@@ -140,8 +157,9 @@ function M.serve(revision)
     local ask = read_ask(text)
     ask.socket = assert(ngx.req.socket(true))
     ask.socket:settimeout(LONGEST_MS)
+    -- A cache that hangs up ends the work. Only work that reads the socket notices that itself.
     local given, work = ask.cache_headers, ngx.thread.spawn(STEPS[ask.step], ask)
-    if not (given:get("upgrade") or given:get("transfer-encoding") or given:get("content-length")) then
+    if not (ask.step == "private" and (given:get("upgrade") or has_body(given))) then
         ngx.thread.wait(work, ngx.thread.spawn(await_hang_up, ask.socket))
         if not ask.outlasts_its_reply then
             return ngx.exit(ngx.OK)

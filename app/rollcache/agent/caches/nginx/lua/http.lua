@@ -157,7 +157,8 @@ function M.ask(server, request)
     end
     local reused = socket:getreusedtimes() > 0
     socket:settimeout(request.seconds * 1000)
-    socket:send({request.method, " ", request.target, " HTTP/1.1\r\n", request.headers:text(), "\r\n"})
+    local line = request.method .. " " .. request.target .. " HTTP/1.1\r\n"
+    socket:send(line .. request.headers:text() .. "\r\n")
     if request.body then
         M.send_body(socket, request.body, request.headers:get("transfer-encoding"))
     end

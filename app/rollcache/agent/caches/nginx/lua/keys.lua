@@ -14,7 +14,8 @@ end
 
 -- The first slice adds nothing to the key, and neither does a file that is stored whole.
 function M.of_slice(key, start)
-    return start == 0 and key or ("%s bytes=%.0f-%.0f"):format(key, start, start + settings.slice - 1)
+    local last = start + settings.slice - 1
+    return start == 0 and key or ("%s bytes=%.0f-%.0f"):format(key, start, last)
 end
 
 return M

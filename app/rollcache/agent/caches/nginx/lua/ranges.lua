@@ -56,8 +56,10 @@ return function(ask)
         local span = not (bytes or failure) and table.remove(spans, 1)
         if span then
             part = ask_for(ask, "bytes=" .. span.text)
-            local fits = part and part.status == 206 and fields.validators(part.headers) == validators
-            return fits and span.head or nil, not fits and "the file has changed" or nil
+            if part and part.status == 206 and fields.validators(part.headers) == validators then
+                return span.head
+            end
+            return nil, "the file has changed"
         elseif not (bytes or failure) then
             bytes, closing = closing, nil
         end

@@ -1,7 +1,6 @@
 -- What the gateway says to the cache that asks. The caches obey only X-Accel-Expires, so nothing
 -- depends on how a version of nginx reads the origin's own headers.
-local entries, Headers = require("rc_entries"), require("rc_headers")
-local freshness = require("rc_freshness")
+local entries, freshness = require("rc_entries"), require("rc_freshness")
 local http, settings = require("rc_http"), require("rc_settings")
 
 local M = {}
@@ -14,13 +13,21 @@ function M.validity(expires)
     return ("@%d"):format(math.max(math.min(expires, ngx.time() + LONGEST_SECONDS) - 1, 1))
 end
 
+local function say(ask, status_line, lines)
+    ask.socket:send(("HTTP/1.1 %s\r\n%s\r\n\r\n"):format(status_line, table.concat(lines, "\r\n")))
+end
+
+-- An answer of the station's own, with no body.
+function M.empty(ask, status_line)
+    say(ask, status_line, {"X-Accel-Expires: 0", "Content-Length: 0"})
+end
+
 -- Has the request choose its way anew. With a status for a reason, the station fails it so.
 function M.again(ask, reason)
     if ask.joining then  -- a later slice can only fail
-        return ask.socket:send("HTTP/1.1 502 Bad Gateway\r\nX-Accel-Expires: 0\r\nContent-Length: 0\r\n\r\n")
+        return M.empty(ask, "502 Bad Gateway")
     end
-    ask.socket:send("HTTP/1.1 204 Again\r\nX-Accel-Redirect: @rollcache_again\r\n"
-        .. "X-Rollcache-Again: " .. reason .. "\r\n\r\n")
+    say(ask, "204 Again", {"X-Accel-Redirect: @rollcache_again", "X-Rollcache-Again: " .. reason})
 end
 
 function M.fail(ask, cause)
@@ -29,7 +36,7 @@ end
 
 -- Has the cache serve the entry that it asked about, and keep it until `expires`.
 function M.use_stored(ask, expires)
-    ask.socket:send("HTTP/1.1 304 Not Modified\r\nX-Accel-Expires: " .. M.validity(expires) .. "\r\n\r\n")
+    say(ask, "304 Not Modified", {"X-Accel-Expires: " .. M.validity(expires)})
 end
 
 -- Takes out what was meant for the station, and adds what a cache must.
@@ -80,11 +87,6 @@ end
 function M.store(ask, answer, version)
     answer.headers:set("X-Accel-Expires", M.validity(answer.expires))
     return send(ask, answer, entries.pad(answer.made, answer.source, answer.expires, version))
-end
-
--- An answer of the station's own, with no body.
-function M.empty(ask, status_line)
-    return M.pass(ask, {status_line = status_line, headers = Headers.parse(""), length = 0, read = function() end})
 end
 
 return M

@@ -5,7 +5,14 @@
 --   reactive  the reactive cache, whose misses may go to a peer if this station is a front
 --   pass      past both caches, to a peer or the origin
 --
--- What no cache has goes to the gateway. That may send the request here `again`, with a reason.
+-- What no cache has goes to the gateway. That may send the request here `again`, with a reason:
+--
+--   own          ask no peer, and look the content up anew
+--   pass         store nothing
+--   cors         the page's CORS headers are known now
+--   lenient      the entry may be served stale, so the operator's proxy_cache_use_stale decides
+--   unreachable  the origin gave no answer in the operator's time
+--   502, 504     fail with this status
 local ffi = require("ffi")
 local entries, fields = require("rc_entries"), require("rc_fields")
 local freshness, Headers = require("rc_freshness"), require("rc_headers")
@@ -16,6 +23,7 @@ local cors, settings = require("rc_cors"), require("rc_settings")
 ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
 
 local var = ngx.var
+local UNCACHED = Headers.set_of("@rollcache_pass @rollcache_private")
 local MOST_REMEMBERED = 10000
 local remembered, remembered_count, remembered_as_of = {}, 0, nil
 local M = {}
@@ -27,14 +35,15 @@ local function home_of(content)
     return slots > 0 and settings.homes[math.min(slot + 1, slots)] or nil
 end
 
--- The content's place, with its id, its usual key and mode, and the `peer` and the `home` that may have it.
+-- The content's place, with its id, its usual key and mode, and the peers that may have it.
 function M.locate(target)
     local content = ids.of(target)
     local place = places.of(content)
     place.content, place.home = content, home_of(content)
-    place.peer = settings.peers[place.kind] and place.kind
-    place.elsewhere = place.kind ~= "w" and (place.peer or place.home)
-    place.key = place.copy and keys.of_copy(place.tag, content) or keys.of_reactive(place.tag, content)
+    place.peers = {settings.peers[place.kind] and place.kind}
+    place.peers[#place.peers + 1] = place.home ~= place.kind and place.home or nil
+    place.elsewhere = place.kind ~= "w" and place.peers[1] ~= nil
+    place.key = (place.copy and keys.of_copy or keys.of_reactive)(place.tag, content)
     place.leaves_origin = ids.leaves_origin(target)
     place.mode = notes.mode(place.key)
     return place
@@ -131,7 +140,8 @@ end
 -- a purge.
 local function serves_peer(place, role)
     local mark = var.http_x_rollcache_purged
-    return not is_private() and (not mark or mark == purges.mark()) and (place.copy or role == "home")
+    return (place.copy or role == "home") and (not mark or mark == purges.mark())
+        and not is_private()
 end
 
 local function refuse(status)
@@ -149,7 +159,7 @@ local function route(again)
         return refuse(400)
     elseif is_private() then
         var.rc_private = 1
-        return go("pass", "private")
+        return go("private", "private")
     elseif var.http_if_none_match then
         ngx.req.clear_header("If-Modified-Since")  -- which nginx would want to match too
     end
@@ -197,11 +207,12 @@ end
 
 -- The same after the gateway has sent the request back, or a cache has failed.
 function M.again()
-    local told, status = var.upstream_http_x_rollcache_again, (var.upstream_status or ""):match("50[24]$")
+    local told = var.upstream_http_x_rollcache_again
+    local status = (var.upstream_status or ""):match("50[24]$")
     local reason = told or status == "504" and "unreachable" or "pass"
     if ngx.is_subrequest then
         return refuse(204)  -- any body would pass for the file's next bytes
-    elseif tonumber(reason) or not told and var.rc_next == "@rollcache_pass" then
+    elseif tonumber(reason) or not told and UNCACHED[var.rc_next] then
         return refuse(tonumber(reason) or status or 502)
     end
     var.rc_again = reason == var.rc_again and "pass" or reason

@@ -5,7 +5,7 @@
 -- asked for it. It stays one slice ahead, so a client that leaves costs little more than it read.
 local entries, fields = require("rc_entries"), require("rc_fields")
 local http, keys, replies = require("rc_http"), require("rc_keys"), require("rc_replies")
-local settings = require("rc_settings")
+local has_room, settings = require("rc_room"), require("rc_settings")
 
 local notes = ngx.shared.rc_notes
 local SLICE = settings.slice
@@ -37,7 +37,7 @@ function M.last_wanted(ask)
     end
     last = tonumber(last or "")
     last = last and last >= ask.start and last - last % SLICE + SLICE - 1 or nil
-    local size = tonumber(notes:get("size " .. ask.key) or 0)
+    local size = notes:get("size " .. ask.key) or 0
     for start = stop, ask.joining and math.min(last or size, size - 1) or 0, SLICE do
         if (stored(ask, start) or {}).version == ask.joining then
             return start - 1
@@ -48,6 +48,7 @@ end
 
 -- Deletes the slices of any other version, which would break a download off.
 function M.keep_only(ask, version, size)
+    size = size or notes:get("size " .. ask.key) or ask.start
     if notes:get("version " .. ask.key) ~= version or ask.joining then
         notes:set("version " .. ask.key, version)
         for start = 0, size - 1, SLICE do
@@ -60,7 +61,8 @@ end
 -- The file that a slice is left in. While the same name is in `notes`, that file will come.
 local function file_of(ask, version, start)
     local variant = entries.variant("", notes:get("vary " .. version) or "", ask.cache_headers)
-    return settings.temp .. "/slice-" .. ngx.md5(("%s %s %.0f"):format(ask.key, version, start) .. variant)
+    local name = ngx.md5(("%s %s %.0f"):format(ask.key, version, start) .. variant)
+    return settings.temp .. "/slice-" .. name
 end
 
 local function exists(path)
@@ -122,13 +124,14 @@ function M.send(ask, answer, version, first, last, size)
     local function reply_for(start)
         local length = math.min(SLICE, size - start)
         headers:set("Content-Length", length)
-        headers:set("Content-Range", ("bytes %.0f-%.0f/%.0f"):format(start, start + length - 1, size))
+        local span = ("bytes %.0f-%.0f/%.0f"):format(start, start + length - 1, size)
+        headers:set("Content-Range", span)
         return entries.head("206 Partial Content", headers, pad), length, cut(length)
     end
     local function promise(start)
         local path = file_of(ask, version, start)
         return math.min(start + SLICE, size) <= last + 1 and start < size and ask.method ~= "HEAD"
-            and (stored(ask, start) or {}).version ~= version
+            and has_room(3 * SLICE) and (stored(ask, start) or {}).version ~= version
             and notes:add(path, true, 2 * PATIENCE_SECONDS) and path
     end
     notes:set("vary " .. version, headers:get("vary"))

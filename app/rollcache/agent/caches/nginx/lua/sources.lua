@@ -1,10 +1,11 @@
 -- Where a request that no cache here can answer goes: to the agent, to peers, and to the origin.
 local fields, freshness = require("rc_fields"), require("rc_freshness")
-local Headers, http, ids = require("rc_headers"), require("rc_http"), require("rc_ids")
+local Headers, http, urls = require("rc_headers"), require("rc_http"), require("rc_urls")
 local purges, settings = require("rc_purges"), require("rc_settings")
 
-local notes, places = ngx.shared.rc_notes, ngx.shared.rc_places
+local places = ngx.shared.rc_places
 local origin = settings.origin
+local resting_until = {}  -- by peer
 local M = {}
 
 local ORIGIN_CONNECT_SECONDS = 10
@@ -24,10 +25,14 @@ local function server_of(known, addresses, connect_seconds)
     }
 end
 
+local function is_hit(answer)
+    return PEER_HITS[(answer.headers:get("x-rollcache-cache") or ""):lower()]
+end
+
 -- A peer gets a second to connect or to begin its answer, and another to show that it is alive.
 local function ask_peer(name, role, method, target, headers)
     local peer = settings.peers[name]
-    if notes:get("rest " .. name) then
+    if ngx.now() < (resting_until[name] or 0) then
         return nil
     end
     local server = server_of(peer, nil, 1)
@@ -45,7 +50,7 @@ local function ask_peer(name, role, method, target, headers)
     })
     if not answer then
         ngx.log(ngx.WARN, "the peer ", peer.host, " failed: ", failure)
-        notes:set("rest " .. name, true, PEER_REST_SECONDS)
+        resting_until[name] = ngx.now() + PEER_REST_SECONDS
     end
     return answer
 end
@@ -53,16 +58,15 @@ end
 -- The answer of the routed peer or of the content's home, or nil.
 function M.peers(ask, headers, method)
     local place = ask.place
-    for _, name in ipairs({place.peer or false, place.home ~= place.peer and place.home or false}) do
+    for _, name in ipairs(place.peers) do
         -- A front asks as a home, since a peer that has yet to adopt its copy has it there.
-        local role = name == place.peer and name ~= place.home and settings.front == 0
+        local role = (name == place.home or settings.front > 0) and "home" or "store"
         local own = headers:copy()
         own:set("X-Rollcache-Purged", place.tag ~= "" and purges.mark() or nil)
-        local answer = name and ask_peer(name, role and "store" or "home", method, ask.target, own)
-        local served = answer and answer.headers:get("x-rollcache-cache")
+        local answer = ask_peer(name, role, method, ask.target, own)
         -- Without that header, an error is the peer's own and not the origin's.
-        if answer and (served or answer.status < 400) then
-            answer.source = PEER_HITS[(served or ""):lower()] and "peer"
+        if answer and (answer.headers:get("x-rollcache-cache") or answer.status < 400) then
+            answer.source = is_hit(answer) and "peer" or nil
             return answer
         elseif answer then
             answer.close()
@@ -72,8 +76,8 @@ end
 
 -- Tells the peers that this station's clients would be sent to that a content has changed.
 function M.tell_of_write(place, target)
-    for _, name in ipairs({place.peer or false, place.home ~= place.peer and place.home or false}) do
-        local answer = name and ask_peer(name, "written", "HEAD", target, Headers.parse(""))
+    for _, name in ipairs(place.peers) do
+        local answer = ask_peer(name, "written", "HEAD", target, Headers.parse(""))
         if answer then
             answer.close()
         end
@@ -82,7 +86,8 @@ end
 
 -- The agent's answer for a copy that it has yet to hand over, or nil.
 function M.agent(ask)
-    local headers = Headers.parse("Host: " .. settings.secret .. "\nX-Rollcache-Ask: store " .. ask.key)
+    local headers = Headers.parse("Host: " .. settings.secret)
+    headers:set("X-Rollcache-Ask", "store " .. ask.key)
     local request = {method = "GET", target = ask.target, headers = headers, seconds = 10}
     local answer = http.ask(server_of(settings.agent, nil, 1), request)
     if answer and answer.status == 200 then
@@ -95,10 +100,11 @@ end
 function M.own_cache(ask, headers)
     headers:set("Host", settings.secret:reverse())
     headers:set("X-Rollcache-Peer", "home")
-    local request = {method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS}
-    local answer = http.ask(server_of(settings.gateway, nil, 1), request)
+    local answer = http.ask(server_of(settings.gateway, nil, 1), {
+        method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS,
+    })
     if answer then
-        answer.source = PEER_HITS[(answer.headers:get("x-rollcache-cache") or ""):lower()] and "reactive"
+        answer.source = is_hit(answer) and "reactive" or nil
         answer.headers:set("Cache-Status", nil)
         answer.headers:set("Via", nil)
     end
@@ -110,52 +116,21 @@ local function ask_origin(target, request)
     for address in (places:get("origin") or ""):gmatch("%S+") do
         addresses[#addresses + 1] = address
     end
-    request.target, request.seconds, request.headers = target, ORIGIN_SECONDS, request.headers:copy()
+    request.target, request.headers = target, request.headers:copy()
     for name, value in pairs(settings.origin_headers) do
         request.headers:set(name, value)
     end
     return http.ask(server_of(origin, addresses[1] and addresses, ORIGIN_CONNECT_SECONDS), request)
 end
 
--- A reference's scheme, authority and target, where it stands in the answer for `base`.
-local function resolve(reference, scheme, authority, base)
-    reference = reference:match("^[^#]*")
-    local own_scheme, rest = reference:match("^(%a[%w+.-]*):(.*)")
-    local own_authority, target = (rest or reference):match("^//([^/?]*)(.*)")
-    local path = base:match("^[^?]*")
-    if own_scheme or own_authority then
-        return (own_scheme or scheme):lower(), own_authority or "", "/" .. (target or ""):gsub("^/", "")
-    elseif reference:find("^/") then
-        return scheme, authority, reference
-    elseif reference:find("^%?") then
-        return scheme, authority, path .. reference
-    end
-    return scheme, authority, ids.without_detours(path:match("^.*/") .. reference)
-end
-
-local function is_origin(scheme, authority)
-    return scheme == origin.scheme and settings.origin_authorities[authority:lower()]
-end
-
--- The target that a Location or the like names at this station, or nil if it leads elsewhere.
-function M.local_target(ask, reference)
-    local scheme, authority, target = resolve(reference, "", "", ask.target)
-    if is_origin(scheme, authority) then
-        return target:sub(1, #origin.prefix + 1) == origin.prefix .. "/" and target:sub(#origin.prefix + 1)
-    end
-    return (authority == "" and scheme == "" or authority:lower():gsub(":%d+$", "") == ask.host) and target
-end
-
 -- Another host gets no header that could tell who asks.
 local function ask_elsewhere(scheme, authority, target, request)
-    local host, port = authority:match("^(.-):?(%d*)$")
-    if not authority:find(":%d+$") then
-        host, port = authority, scheme == "https" and 443 or 80
-    end
-    if not (host:find("^[%w.-]+$") or host:find("^%[[%x:.]+%]$")) or not scheme:find("^https?$") then
+    local host, port = urls.address(scheme, authority)
+    if not host then
         return nil, "a redirect leads nowhere"
     end
-    local headers = request.headers:copy():remove_if(function(name) return not SENT_ELSEWHERE[name] end)
+    local headers = request.headers:copy()
+    headers:remove_if(function(name) return not SENT_ELSEWHERE[name] end)
     headers:set("Host", authority)
     -- nginx's resolver does not read the hosts file.
     local addresses = {(settings.hosts[host:lower()] or host) .. ":" .. port}
@@ -171,9 +146,9 @@ function M.origin(ask, headers, method, body)
     local scheme, authority, target = origin.scheme, origin.authority, origin.prefix .. ask.target
     local cap
     for _ = 0, MOST_REDIRECTS do
-        local request = {method = method, headers = headers, body = body}
+        local request = {method = method, headers = headers, body = body, seconds = ORIGIN_SECONDS}
         local answer, failure
-        if is_origin(scheme, authority) then
+        if urls.is_origin(scheme, authority) then
             answer, failure = ask_origin(target, request)
         else
             answer, failure = ask_elsewhere(scheme, authority, target, request)
@@ -186,9 +161,9 @@ function M.origin(ask, headers, method, body)
         if not (location and settings.follows_redirects and FOLLOWED[tostring(answer.status)])
             or ask.step == "private" then
             answer.cap = cap
-            if location and is_origin(resolve(location, "", "", ask.target)) then
-                answer.headers:set("Location", M.local_target(ask, location) and
-                    M.local_target(ask, location) .. (location:match("#.*") or "") or location)
+            local own = location and urls.at_station(location)
+            if own and not own:find("^//") then
+                answer.headers:set("Location", own .. (location:match("#.*") or ""))
             end
             return answer
         end
@@ -196,10 +171,18 @@ function M.origin(ask, headers, method, body)
         local age = fields.age(answer.headers)
         local lifetime = freshness.stated_lifetime(answer.headers, ngx.time() - age)
         cap = lifetime and math.min(cap or lifetime, math.max(lifetime - age, 0)) or cap
-        scheme, authority, target = resolve(location, scheme, authority, target)
-        target = target:gsub("[%c ]", function(byte) return ("%%%02X"):format(byte:byte()) end)
+        scheme, authority, target = urls.resolve(location, scheme, authority, target)
     end
     return nil, "too many redirects"
+end
+
+-- The answer of a peer if this station is its front, or else the origin's.
+function M.first(ask, headers, method)
+    local answer = ask.is_fronted and M.peers(ask, headers, method)
+    if answer then
+        return answer
+    end
+    return M.origin(ask, headers, method)
 end
 
 return M

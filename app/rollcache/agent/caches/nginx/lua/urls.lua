@@ -1,0 +1,54 @@
+-- Where a Location, or another reference in an answer, leads.
+local ids, settings = require("rc_ids"), require("rc_settings")
+
+local origin = settings.origin
+local M = {}
+
+local function escaped(byte)
+    return ("%%%02X"):format(byte:byte())
+end
+
+-- A reference's scheme, authority and target, where it stands in the answer for `base`.
+function M.resolve(reference, scheme, authority, base)
+    reference = reference:match("^[^#]*"):gsub("[%c ]", escaped)
+    local own_scheme, rest = reference:match("^(%a[%w+.-]*):(.*)")
+    local own_authority, target = (rest or reference):match("^//([^/?]*)/?(.*)")
+    local path = base:match("^[^?]*")
+    if own_scheme or own_authority then
+        return (own_scheme or scheme):lower(), own_authority or "", "/" .. (target or "")
+    elseif reference:find("^/") then
+        return scheme, authority, reference
+    elseif reference:find("^%?") then
+        return scheme, authority, path .. reference
+    end
+    return scheme, authority, ids.without_detours(path:match("^.*/") .. reference)
+end
+
+function M.is_origin(scheme, authority)
+    return scheme == origin.scheme and settings.origin_authorities[authority:lower()]
+end
+
+-- The station's own target for a URL of the origin's, or nil for any other reference.
+function M.at_station(reference)
+    local scheme, authority, target = M.resolve(reference, "", "", "/")
+    local within = target:sub(1, #origin.prefix + 1) == origin.prefix .. "/"
+    return M.is_origin(scheme, authority) and within and target:sub(#origin.prefix + 1) or nil
+end
+
+-- The target that a reference names at this station, or nil if it leads to another site.
+function M.local_target(reference, host, base)
+    local scheme, authority, target = M.resolve(reference, "", "", base)
+    local is_own = scheme .. authority == "" or authority:lower():gsub(":%d+$", "") == host
+    return M.at_station(reference) or is_own and target or nil
+end
+
+-- An authority's host and port, or nil if the station cannot ask there.
+function M.address(scheme, authority)
+    local host, port = authority:match("^(.*):(%d+)$")
+    host, port = host or authority, port or ({http = 80, https = 443})[scheme]
+    if scheme:find("^https?$") and (host:find("^[%w._-]+$") or host:find("^%[[%x:.]+%]$")) then
+        return host, port
+    end
+end
+
+return M
