@@ -21,7 +21,7 @@ _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
 _ORIGIN_PATIENCE = httpx2.Timeout(20, connect=10)
 _REDIRECTS = (302, 303, 307)
 _MOST_REDIRECTS = 4
-_CAP = "rollcache_cap"  # in an answer's extensions
+_CAP, _START = "rollcache_cap", "rollcache_start"  # in an answer's extensions
 _CONNECTION_SECONDS = 15  # after which a name is looked up again, however busy its connection is
 _RESUME_PAUSES = (0, 0.5, 2)  # seconds, before each try since the last bytes came
 
@@ -139,11 +139,43 @@ def lifetime_cap(response: httpx2.Response) -> float:
     return float(response.extensions.get(_CAP, math.inf))
 
 
+@contextmanager
+def resuming(
+    ask: Ask, headers: dict[str, str], old: caching.Headers, start: int
+) -> Iterator[httpx2.Response]:
+    """A 200 whose body begins at `start` if the file is the `old` one, or else any whole answer."""
+    condition = {"Range": f"bytes={start}-", "If-Range": caching.strong_validator(old) or ""}
+    with ask(headers | condition) as response:
+        new, size = headers_of(response), int(old["content-length"])
+        if response.status_code not in (206, 416):
+            yield response
+            return
+        rest = {
+            "content-range": f"bytes {start}-{size - 1}/{size}",
+            "content-length": str(size - start),
+        }
+        if _is_same(old, new) and rest.items() <= new.items() and "transfer-encoding" not in new:
+            # A 206 need not repeat what describes the file.
+            for name in old.keys() - new.keys() - {"date"}:
+                response.headers[name] = old[name]
+            response.headers["content-length"] = str(size)
+            response.status_code, response.extensions[_START] = 200, start
+            yield response
+            return
+    with ask(headers) as response:
+        yield response
+
+
+def start_of(response: httpx2.Response) -> int:
+    """Where in the file the answer's body begins."""
+    return int(response.extensions.get(_START, 0))
+
+
 def whole_body(
     response: httpx2.Response, ask: Ask, cancelled: threading.Event, *, patient: bool
 ) -> Generator[bytes, None, None]:
     """The answer's body. After a break the rest is asked for, and if `patient` after a stall."""
-    validator, got = caching.strong_validator(headers_of(response)), 0
+    validator, got = caching.strong_validator(headers_of(response)), start_of(response)
     pauses: Iterator[float] = iter(())
     chunks = response.iter_raw()
     while True:
@@ -168,11 +200,7 @@ def _rest(first: httpx2.Response, ask: Ask, start: int, validator: str) -> Itera
         old, new = headers_of(first), headers_of(response)
         if response.status_code >= 500:
             raise httpx2.ReadError(f"the answer broke off, and its rest got {response.status_code}")
-        # Not every server heeds If-Range.
-        if response.status_code in (200, 206, 416) and any(
-            old.get(name) != new.get(name)
-            for name in (*caching.validators(old), "content-encoding")
-        ):
+        if response.status_code in (200, 206, 416) and not _is_same(old, new):
             raise ChangedError("the file changed during its download")
         span = re.fullmatch(rf"bytes {start}-(\d+)/(\d+)", new.get("content-range", ""))
         if response.status_code != 206 or not span or old.get("content-length", span[2]) != span[2]:
@@ -182,3 +210,9 @@ def _rest(first: httpx2.Response, ask: Ask, start: int, validator: str) -> Itera
             yield chunk
         if start != int(span[2]):
             raise httpx2.ReadError("the rest of the answer has the wrong length")
+
+
+def _is_same(old: caching.Headers, new: caching.Headers) -> bool:
+    """Whether two answers are of one file. Not every server heeds If-Range."""
+    compared = (*caching.validators(old), "content-encoding")
+    return all(old.get(name) == new.get(name) for name in compared)

@@ -5,7 +5,7 @@ import re
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from functools import partial
 
 import httpx2
@@ -19,6 +19,8 @@ from rollcache.agent.asking import (
     FetchError,
     headers_of,
     lifetime_cap,
+    resuming,
+    start_of,
     whole_body,
 )
 from rollcache.agent.clock import Clock
@@ -28,6 +30,7 @@ from rollcache.agent.ids import other_cookie_pattern
 from rollcache.agent.settings import Server, Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
 from rollcache.agent.store.download import Download
+from rollcache.agent.store.partials import Partial
 from rollcache.agent.store.store import NoRoomError, Store
 from rollcache.documents.fields import quoted
 
@@ -122,7 +125,7 @@ class Fetcher:
             more |= job.adoptable.headers
         ask: Ask = lambda headers: self._asker.peer(peer, job.content, headers | more)  # noqa: E731
         try:
-            with ask(self._first) as response:
+            with self._first_answer(job, ask, "peer") as response:
                 # A peer whose copy has gone passes the origin's answer on.
                 missed = response.headers.get("X-Rollcache-Cache") in ("MISS", "EXPIRED")
                 copy = self._copy(
@@ -181,7 +184,7 @@ class Fetcher:
         stale = job.stale
         ask = partial(self._pause.ask, partial(self._asker.origin, job.content, job.link))
         conditions = caching.conditions(stale.headers) if stale else {}
-        with ask(conditions or self._first) as response:
+        with ask(conditions) if conditions else self._first_answer(job, ask, "origin") as response:
             status, headers = response.status_code, headers_of(response)
             if stale and conditions and _confirms(status, headers, stale):
                 if status == 304:
@@ -193,10 +196,19 @@ class Fetcher:
                 self._store.remove(job.content)
             return self._copy(job, response, ask, "origin")
 
+    def _first_answer(
+        self, job: Job, ask: Ask, source: str
+    ) -> AbstractContextManager[httpx2.Response]:
+        # Only a copy that a peer completes is checked against that peer's checksum.
+        if (part := job.partial) and part.source in (source, "origin"):
+            headers = part.headers | {"content-length": str(part.whole_size)}
+            return resuming(ask, self._first, headers, part.size)
+        return ask(self._first)
+
     def _copy(self, job: Job, response: httpx2.Response, ask: Ask, source: str) -> Copy:
         """Download the answer. If it is compressed, also get the plain one for other clients."""
         name, packed = new_name(job.content), None
-        form = self._download(job, response, ask, name, source)
+        form = self._download(job, response, ask, name, source, resumable=source != _OWN)
         if self._serves_clients and form.headers.get("content-encoding") == GZIP:
             path, first = self._store.root / name, form
             try:
@@ -213,7 +225,14 @@ class Fetcher:
         return copy
 
     def _download(
-        self, job: Job, response: httpx2.Response, ask: Ask, name: str, source: str
+        self,
+        job: Job,
+        response: httpx2.Response,
+        ask: Ask,
+        name: str,
+        source: str,
+        *,
+        resumable: bool = False,
     ) -> Form:
         if (status := response.status_code) != 200:
             passing = status >= 500 or status == 408
@@ -222,8 +241,12 @@ class Fetcher:
         chunked = "transfer-encoding" in headers
         length = None if chunked or "content-length" not in headers else headers["content-length"]
         job.real_size = None if length is None else int(length.partition(",")[0])
-        download = Download(self._store, name, job.real_size or 0)
+        kept = caching.worth_keeping(headers)
+        part = self._partial_for(job, start_of(response), kept if resumable else {}, source)
+        download = Download(self._store, name, job.real_size or 0, part)
         try:
+            if part and download.checksum != part.checksum:
+                raise ChangedError("the part that was downloaded before is damaged")
             with closing(
                 whole_body(response, ask, job.cancelled, patient=source != "peer")
             ) as body:
@@ -238,10 +261,28 @@ class Fetcher:
         except BaseException as error:
             if isinstance(error, NoRoomError):
                 job.real_size = max(download.size, job.planned_size or 0)
-            download.abandon()
+            job.partial = download.abandon(for_now=not isinstance(error, ChangedError))
             raise
-        kept = caching.worth_keeping(headers)
         return Form(size=download.size, headers=kept, checksum=download.checksum)
+
+    def _partial_for(
+        self, job: Job, start: int, kept: dict[str, str], source: str
+    ) -> Partial | None:
+        """The job's own if the answer continues it, or else a new one if the answer allows."""
+        old, job.partial = job.partial, None
+        if old and start:
+            return old.model_copy(update={"source": source}) if source == "peer" else old
+        if old:
+            old.discard(self._store)
+        if not (job.real_size and caching.strong_validator(kept)):
+            return None
+        return Partial(
+            content=job.content,
+            generation=job.generation,
+            source=source,
+            headers=kept,
+            whole_size=job.real_size,
+        )
 
     def _headers(self, job: Job, response: httpx2.Response, old: caching.Headers) -> dict[str, str]:
         """The answer's headers as a shared cache reads them, on top of those that a 304 renews."""

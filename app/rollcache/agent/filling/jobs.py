@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from rollcache.agent.caches import Adoptable
 from rollcache.agent.settings import Server
 from rollcache.agent.store.copies import Copy
+from rollcache.agent.store.partials import Partial
 
 
 @dataclass
@@ -20,6 +21,8 @@ class Job:
     link: str | None = None  # a client's URL for it, in case the origin wants its signature
     purge_mark: int | None = None  # that a peer must have reached, if the content was purged
     stale: Copy | None = None  # the copy to revalidate
+    generation: str = ""  # which a purge of the content changes
+    partial: Partial | None = None  # to resume, and afterwards what the fetch has left of it
     real_size: int | None = None  # as far as the fetch found out, even if it failed
     received: int = 0  # of the file that it is downloading
     from_peer: bool = False

@@ -19,6 +19,7 @@ from rollcache.agent.orders.news import News
 from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import Server
 from rollcache.agent.store.copies import Copy
+from rollcache.agent.store.partials import Partial, Partials
 from rollcache.agent.store.store import Store
 from rollcache.documents.fields import MAX_SIZE, quoted
 from rollcache.documents.stations import Ack
@@ -69,6 +70,7 @@ class Reconciler:
         self._unsettled_since: float | None = None
         self._rerouted_at = 0.0
         self._begin(None, jitter=False)
+        self._partials = Partials(store, self._may_resume)
         cache.note([*store.contents(), *orders.wanted.contents()])
 
     def close(self) -> None:
@@ -106,6 +108,7 @@ class Reconciler:
             self._cache.reactive.release_all()
         touched = self._orders.follow(news, purged, has_copies=len(self._store) > 0)
         self._begin(touched, jitter=jitter)
+        self._partials.prune()
         for job in self._running.values():
             if news.gap or job.content in purged or not self._wants(job.content):
                 job.cancelled.set()
@@ -149,6 +152,7 @@ class Reconciler:
     def _purge(self, purged: Purged, *, saved: bool) -> None:
         for content in purged.among(self._store.contents()):
             self._store.remove(content)
+        self._partials.prune(purged.__contains__)
         self._cache.purge(purged, saved=saved)
 
     def _note_progress(self) -> None:
@@ -179,6 +183,16 @@ class Reconciler:
     def _wants(self, content: str) -> bool:
         # A controller that has no plan yet is no reason to empty the store.
         return not self._orders.version or self._orders.wanted.size(content) is not None
+
+    def _generation(self, content: str) -> str:
+        return f"{self._orders.epoch} {self._orders.routes.get(content).stamp}"
+
+    def _may_resume(self, partial: Partial) -> bool:
+        content = partial.content
+        if self._store.get(content) or content in self._given_up:
+            return False
+        is_wanted = self._orders.wanted.size(content) is not None
+        return is_wanted and partial.generation == self._generation(content)
 
     def _consider(self, contents: Iterable[str]) -> None:
         """Queue what each of these contents needs."""
@@ -237,6 +251,7 @@ class Reconciler:
                 job.peers = [peer for source in want.sources if (peer := self._peers.get(source))]
                 waits = want.waits and self._peers.get(want.sources[0])
                 job.waits = bool(waits) and self._backlog.may_wait(want.size or 0)
+            job.generation, job.partial = self._generation(content), self._partials.take(content)
             job.adoptable = self._cache.reactive.adoptable(content, whole=bool(job.peers))
             self._running[self._downloads.pool.submit(self._downloads.fetch, job)] = job
 
@@ -250,7 +265,7 @@ class Reconciler:
     def _start_revalidation(self, content: str) -> None:
         copy = self._store.record(content) if self._wants(content) else None
         if copy and copy.fresh_until <= self._clock.time() and (job := self._job_for(content)):
-            job.stale = copy
+            job.stale, job.generation = copy, self._generation(content)
             self._running[self._downloads.pool.submit(self._downloads.fetch, job)] = job
 
     def _collect(self) -> None:
@@ -264,6 +279,9 @@ class Reconciler:
             except FetchError as error:
                 if not job.cancelled.is_set():
                     self._fail(job, error)
+            if job.partial:
+                self._partials.put(job.partial)
+                self._partials.prune()
             if job.cancelled.is_set():
                 self._consider([job.content])
             known = job.stale.held.size if job.stale else job.planned_size

@@ -1,0 +1,66 @@
+"""The downloads that were interrupted, and that a later job or a later run can resume."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from rollcache.agent.store.copies import new_name
+from rollcache.agent.store.store import NoRoomError, Store
+
+_FOLDER = "partial"
+
+
+class Partial(BaseModel):
+    """The record beside the first part of a file. It has the whole file's room reserved."""
+
+    content: str
+    generation: str  # which a purge of the content changes
+    source: str
+    headers: dict[str, str]  # with a strong validator
+    whole_size: int
+    size: int = 0  # of the bytes that `checksum` covers. The file may have more.
+    checksum: int = 0
+
+    def path(self, store: Store) -> Path:
+        return store.root / _FOLDER / sha256(self.content.encode()).hexdigest()
+
+    def discard(self, store: Store) -> None:
+        _delete(self.path(store))
+        store.discard(new_name(self.content), self.whole_size)
+
+
+class Partials:
+    """Those that no job is working on, for one thread."""
+
+    def __init__(self, store: Store, is_wanted: Callable[[Partial], bool]) -> None:
+        self._store, self._is_wanted = store, is_wanted
+        self._idle: dict[str, Partial] = {}
+        files = (store.root / _FOLDER).glob("[0-9a-f]" * 64 + "*")
+        for path in {file.with_name(file.name[:64]) for file in files}:
+            with suppress(OSError, ValidationError, NoRoomError):
+                partial = Partial.model_validate_json(path.with_suffix(".json").read_bytes())
+                if partial.path(store) == path and path.exists() and is_wanted(partial):
+                    store.reserve(partial.whole_size)
+                    self._idle[partial.content] = partial
+                    continue
+            _delete(path)
+
+    def take(self, content: str) -> Partial | None:
+        return self._idle.pop(content, None)
+
+    def put(self, partial: Partial) -> None:
+        self._idle[partial.content] = partial
+
+    def prune(self, is_purged: Callable[[str], bool] = lambda _: False) -> None:
+        for content, partial in list(self._idle.items()):
+            if is_purged(content) or not self._is_wanted(partial):
+                self._idle.pop(content).discard(self._store)
+
+
+def _delete(path: Path) -> None:
+    for ending in (".json", ".json.part", ""):
+        with suppress(OSError):  # the next start tries again
+            path.with_suffix(ending).unlink()
