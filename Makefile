@@ -37,7 +37,7 @@ test-all: test-slow test-faults
 # The agent's tests wait for reloads and expiries, so more of them run at once.
 test-slow: setup
 	$(PYTEST) -m slow --ignore=tests/agent --ignore=tests/faults --ignore=tests/compose
-	$(PYTEST) --numprocesses 4 -m slow tests/agent
+	$(PYTEST) --numprocesses 3 -m slow tests/agent
 
 # These mostly wait, so more of them run at once.
 test-faults: setup

@@ -45,6 +45,11 @@ class Clients:
         eventually(lambda: self.asked.total() > before + 40)
 
 
+def in_some_periods(condition):
+    """Wait with long pauses, as reading logs and stores takes time from clients and planner."""
+    eventually(lambda: condition() or time.sleep(0.2), 2 * PATIENCE)
+
+
 @contextmanager
 def asking(sites, contents):
     clients = Clients(sites, contents)
@@ -62,42 +67,42 @@ def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(be
     old, new = ([f"/{kind}/{number}" for number in range(9)] for kind in ("old", "new"))
     origin.add(*old, *new, size=SIZE)
     names = ("north", "south", "east")
-    sites = bed.network(*names, capacity=3 * SIZE, period_seconds=1, report_grace_seconds=1)
+    sites = bed.network(*names, capacity=3 * SIZE, period_seconds=2, report_grace_seconds=1)
     north, south, east = sites
     for site in sites:
         site.pass_to(origin.url)
     bed.serve(*sites)
     relay = bed.enter_context(relaying(bed.controller_url))
-    began = int(time.time())
+    began = int(time.time()) // 2 * 2
     agents = {site: bed.start_agent(site, controller_url=relay.url) for site in sites}
-    eventually(lambda: all(site.has_started for site in sites))
+    in_some_periods(lambda: all(site.has_started for site in sites))
 
     def holds(site, contents):
         return (held := bed.held(site)) and held.keys() <= set(contents)
 
     def serves_from(site, tier):
         before = len(logged(site))
-        eventually(lambda: tier in {entry["tier"] for entry in logged(site)[before:]})
+        in_some_periods(lambda: tier in {entry["tier"] for entry in logged(site)[before:]})
 
     with asking(sites, old) as clients:
         for tier in ("local", "peer"):
             serves_from(north, tier)
 
         clients.contents = new  # so the plans change
-        eventually(lambda: all(holds(site, new) for site in sites))
+        in_some_periods(lambda: all(holds(site, new) for site in sites))
 
         north.access_log.rename(north.folder / "access.log.1")
         clients.ask_some()
         bed.masters["north"].send_signal(signal.SIGUSR1)
-        eventually(north.access_log.exists)
+        in_some_periods(north.access_log.exists)
 
         south.store.rename(south.folder / "wiped")
         shutil.rmtree(south.folder / "wiped")
-        eventually(lambda: holds(south, new))
+        in_some_periods(lambda: holds(south, new))
         serves_from(south, "local")
 
         relay.away = True
-        eventually(lambda: relay.dropped > 8)
+        in_some_periods(lambda: relay.dropped > 8)
         serves_from(north, "local")
         agents[north].kill()
         agents[north].wait()
@@ -110,7 +115,7 @@ def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(be
         os.killpg(bed.masters["east"].pid, signal.SIGKILL)
         agents[east].kill()
         clients.ask_some()
-        eventually(lambda: len(bed.client.assignment(bed.name, "north").peers) == 1)
+        in_some_periods(lambda: len(bed.client.assignment(bed.name, "north").peers) == 1)
         serves_from(south, "peer")
     assert clients.wrong == []
 
@@ -123,7 +128,7 @@ def test_clients_get_the_right_bytes_and_are_counted_once_whatever_goes_wrong(be
 
     for site in (north, south):
         asked = Counter({c: n for (name, c), n in clients.asked.items() if name == site.name})
-        eventually(lambda site=site, asked=asked: reported(site).total() >= asked.total())
+        in_some_periods(lambda site=site, asked=asked: reported(site).total() >= asked.total())
         assert reported(site) == asked
         agents[site].terminate()
         assert agents[site].wait(PATIENCE) == 0
