@@ -23,7 +23,7 @@ end
 
 -- A later slice must be of the first one's version.
 local function check_slice(pad, status)
-    if not var.slice_range then  -- it is a renewal in the background
+    if (var.slice_range or "") == "" then  -- it is a renewal in the background
         return
     end
     var.rc_paced = status == "HIT" and "" or UNCHANGED
@@ -69,25 +69,19 @@ local function tell_status(status, tier)
     end
 end
 
-local function tell_peer(status, tier)
-    header["X-Rollcache-Cache"] = HITS[status] and status or tier and "HIT" or "MISS"
-    header["X-Rollcache-Copy"] = var.rc_step == "copy" and var.rc_key:sub(1, 9) or nil
-    local is_file = ngx.status == 200 or ngx.status == 206
-    if is_file and var.rc_step == "reactive" then
-        var.rc_homed = 1
-    end
+local function tier_in(pad)
+    return pad and TIERS[pad:sub(11, 11)]
 end
 
--- A header filter.
-function M.finish()
+-- Returns the cache's status and the pad, unless there is no more to do.
+local function finish(is_copy)
     local pad, status = var.upstream_http_x_pad, var.upstream_cache_status
-    if ngx.is_subrequest then
+    if not is_copy and ngx.is_subrequest then
         return check_slice(pad, status)
     elseif not (pad or HITS[status]) then
         return  -- nginx's own answer, such as a refusal
     end
-    local made = pad and tonumber(pad:sub(1, 10))
-    local is_old = not pad or pad:byte(22) ~= PLUS
+    local made, is_old = pad and tonumber(pad:sub(1, 10)), not pad or pad:byte(22) ~= PLUS
     if pad and #pad > 22 then
         var.rc_version = pad:sub(23)
     end
@@ -95,18 +89,33 @@ function M.finish()
         mend_old_entry(made)
     end
     if status ~= "HIT" or is_old then
+        if is_copy and ngx.is_subrequest then
+            return  -- a renewal in the background
+        end
         made = (status == "REVALIDATED" and take_renewed_headers() or {made = made}).made
-        tell_status(status, pad and TIERS[pad:sub(11, 11)])
+        tell_status(status, tier_in(pad))
     end
     if made and made > 0 then
-        header.Age = math.max(ngx.time() - made, 0)
+        header.Age = ("%d"):format(math.max(ngx.time() - made, 0))
     end
-    if var.rc_unusual ~= "GET" then
-        if var.rc_cors ~= "" then
-            cors.apply(var.rc_cors)
-        end
-        if var.rc_listener ~= "" then
-            tell_peer(status, pad and TIERS[pad:sub(11, 11)])
+    if is_copy and var.rc_cors ~= "" then
+        cors.apply(var.rc_cors)
+    end
+    return status or "", pad
+end
+
+-- The header filters of the two listeners.
+function M.for_client(is_copy)
+    finish(is_copy)
+end
+
+function M.for_peer(is_copy)
+    local status, pad = finish(is_copy)
+    if status then
+        header["X-Rollcache-Cache"] = HITS[status] and status or tier_in(pad) and "HIT" or "MISS"
+        header["X-Rollcache-Copy"] = is_copy and var.rc_key:sub(1, 9) or nil
+        if var.rc_step == "reactive" and (ngx.status == 200 or ngx.status == 206) then
+            var.rc_homed = 1
         end
     end
 end

@@ -11,7 +11,7 @@ local Headers = require("rc_headers")
 local M = {}
 
 local FORMAT = 5  -- NGX_HTTP_CACHE_VERSION
-local SPARE_ROOM = (" "):rep(256)
+local SPARE_BYTES, LARGE_BYTES = 256, 2 ^ 17
 local LISTS = Headers.set_of("accept-charset accept-encoding accept-language")
 local Start = ffi.typeof([[struct {
     uintptr_t format;
@@ -25,9 +25,12 @@ function M.pad(made, source, expires, version)
     return ("%010.0f%s%010.0f+%s"):format(made, (source or " "):sub(1, 1), expires, version or "")
 end
 
--- The head of an answer as the cache should get it, with `room` after its pad.
+-- The head of an answer as the cache should get it, with so many spaces after its pad. nginx reads
+-- them at each hit, so by default only a body gets some that would be costly to store anew.
 function M.head(status, headers, pad, room)
-    local padded = pad and "X-Pad: " .. pad .. (room or SPARE_ROOM) .. "\r\n" or ""
+    local is_small = tonumber(headers:get("content-length") or LARGE_BYTES) < LARGE_BYTES
+    local spaces = (" "):rep(room or is_small and 0 or SPARE_BYTES)
+    local padded = pad and "X-Pad: " .. pad .. spaces .. "\r\n" or ""
     return "HTTP/1.1 " .. status .. "\r\n" .. headers:text() .. padded .. "\r\n"
 end
 
@@ -115,8 +118,8 @@ end
 -- Replaces the stored head. False if it does not fit.
 function M.rewrite(entry, headers, pad)
     local room = entry.start.body_start - entry.start.header_start
-        - #M.head(entry.status_line, headers, pad, "")
-    local head = room >= 0 and M.head(entry.status_line, headers, pad, (" "):rep(room))
+        - #M.head(entry.status_line, headers, pad, 0)
+    local head = room >= 0 and M.head(entry.status_line, headers, pad, room)
     return head and overwrite(entry, entry.start.header_start, head)
 end
 

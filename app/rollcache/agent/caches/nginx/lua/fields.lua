@@ -23,9 +23,10 @@ function M.seconds(text)
     end
 end
 
--- The time in one of HTTP's three formats of a date, or nil (RFC 9110, 5.6.7).
+-- The time in one of HTTP's three formats of a date, in any case, or nil (RFC 9110, 5.6.7).
 function M.time(text)
-    if text and (text:find(DATE) or text:find(OLD_DATES[1]) or text:find(OLD_DATES[2])) then
+    text = (text or ""):lower():gsub("%f[%a]%a", string.upper):gsub("Gmt$", "GMT")
+    if text:find(DATE) or text:find(OLD_DATES[1]) or text:find(OLD_DATES[2]) then
         return ngx.parse_http_time(text)
     end
 end
@@ -79,8 +80,8 @@ function M.validators(headers)
 end
 
 -- Whether a request wants an answer that the origin has just confirmed.
-function M.wants_validation(control, pragma)
-    local asked = M.directives(control or pragma)
+function M.wants_validation(control)
+    local asked = M.directives(control)
     return asked["no-cache"] or M.seconds(asked["max-age"]) == 0
 end
 

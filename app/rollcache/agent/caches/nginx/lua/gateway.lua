@@ -125,12 +125,13 @@ end
 --   cache_headers         the headers as the cache has them, and `headers` as others should
 local function read_ask(text)
     local ask, slice, whole, listener = {}
-    ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, ask.host, slice =
-        text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),([^,]*),([^,]*),?(.*)$")
+    ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, slice =
+        text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),([^,]*),(.*)$")
     ask.cache_headers = Headers.parse((ngx.req.raw_header(true)))
     local given = ask.cache_headers
     ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key")
     ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
+    ask.host = given:get("x-rollcache-host") or ""
     ask.start = tonumber(slice:match("=(%d+)") or 0)
     ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
     ask.is_fronted = listener == "" and ask.place.elsewhere and settings.front > 0

@@ -26,8 +26,7 @@ function M.reason_not_to_wait(ask, entry)
     local terms, now = entry.terms, ngx.time()
     local valid_until = tonumber(entry.start.valid_until)
     local is_in_background = now <= valid_until + tonumber(entry.start.updating_seconds)
-    local is_forced = fields.wants_validation(ask.headers:get("cache-control"),
-        ask.headers:get("pragma"))
+    local is_forced = fields.wants_validation(ask.headers:get("cache-control"))
     if ask.again ~= "" or ask.start > 0 or is_in_background or is_forced then
         return nil
     elseif now < entry.expires + terms.while_renewing then

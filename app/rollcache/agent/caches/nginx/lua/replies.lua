@@ -80,7 +80,7 @@ function M.pass(ask, answer)
     M.sign(answer.headers)
     answer.headers:set("X-Accel-Expires", 0)
     answer.headers:set("X-Accel-Buffering", "no")
-    return send(ask, answer, entries.pad(0, answer.source, 0), "")
+    return send(ask, answer, entries.pad(0, answer.source, 0), 0)
 end
 
 -- Has the cache store a signed answer, which has its `made` and `expires`.

@@ -24,8 +24,9 @@ ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
 
 local var = ngx.var
 local UNCACHED = Headers.set_of("@rollcache_pass @rollcache_private")
-local MOST_REMEMBERED = 10000
-local remembered, remembered_count, remembered_as_of = {}, 0, nil
+-- Each worker remembers the ways of some usual requests, until a place or a note changes.
+local MOST_WAYS = 10000
+local ways, way_count, ways_as_of = {}, 0, nil
 local M = {}
 
 -- The peer that keeps this unplanned content for all, or nil. slots.py has the same rule.
@@ -35,7 +36,7 @@ local function home_of(content)
     return slots > 0 and settings.homes[math.min(slot + 1, slots)] or nil
 end
 
--- The content's place, with its id, its usual key and mode, and the peers that may have it.
+-- The content's place, with its id and the peers that may have it.
 function M.locate(target)
     local content = ids.of(target)
     local place = places.of(content)
@@ -43,22 +44,7 @@ function M.locate(target)
     place.peers = {settings.peers[place.kind] and place.kind}
     place.peers[#place.peers + 1] = place.home ~= place.kind and place.home or nil
     place.elsewhere = place.kind ~= "w" and place.peers[1] ~= nil
-    place.key = (place.copy and keys.of_copy or keys.of_reactive)(place.tag, content)
-    place.leaves_origin = ids.leaves_origin(target)
-    place.mode = notes.mode(place.key)
     return place
-end
-
--- Each worker remembers some places, as a search among millions is slow.
-local function recall(target)
-    local changes = notes.changes()
-    if not changes or changes ~= remembered_as_of or remembered_count == MOST_REMEMBERED then
-        remembered, remembered_count, remembered_as_of = {}, 0, changes
-    end
-    if not remembered[target] then
-        remembered[target], remembered_count = M.locate(target), remembered_count + 1
-    end
-    return remembered[target]
 end
 
 -- The headers that the caches see. HTTP/2 has no raw ones.
@@ -80,7 +66,7 @@ end
 
 -- A lifetime that we guessed yields to a client that wants the newest, as apt does.
 local function expire_if_asked(zone, key)
-    if fields.wants_validation(var.http_cache_control, var.http_pragma) then
+    if fields.wants_validation(var.http_cache_control) then
         local entry = entries.find(zone, key, M.request_headers())
         if entry and not freshness.stated_lifetime(entry.headers, entry.made)
             and notes.is_first_this_second(entry.path) then
@@ -104,7 +90,7 @@ local function to_copy(place, again)
         var.rc_cors = lines
     end
     expire_if_asked(settings.planned, key)
-    return go(again == "lenient" and "lenient_copy" or "copy", "copy", key)
+    return go(again == "lenient" and "lenient_copy" or "copy", "copy", key), #place.kind == 1
 end
 
 local function to_reactive(place, again)
@@ -124,10 +110,13 @@ local function to_reactive(place, again)
     elseif range and not whole and range:find(",", 1, true) then
         return go("pass", "ranges", key)
     end
-    var.rc_whole, var.rc_bypass = whole and "1" or "", passes and "1" or ""
+    if whole then
+        var.rc_whole, var.rc_slice = 1, ""
+    end
+    var.rc_bypass = passes and 1 or ""
     local start = not whole and tonumber((range or ""):match("^bytes=(%d+)")) or 0
     expire_if_asked(settings.reactive, keys.of_slice(key, start - start % settings.slice))
-    return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key)
+    return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key), not mode
 end
 
 local function is_private()
@@ -148,14 +137,15 @@ local function refuse(status)
     return go(status, "")
 end
 
+-- Sets the location. Returns the key, and whether it holds for each request with no special header.
 local function route(again)
     local target, role = var.request_uri, var.http_x_rollcache_peer
-    local place, for_peer = recall(target), var.rc_listener ~= ""
+    local place, for_peer = M.locate(target), var.rc_listener ~= ""
     if for_peer and role == "written" then
         return go("pass", "written")
     elseif for_peer and not serves_peer(place, role) or role and not for_peer then
         return refuse(421)  -- at the clients' listener, a peer could be sent round in a loop
-    elseif place.leaves_origin then
+    elseif ids.leaves_origin(target) then
         return refuse(400)
     elseif is_private() then
         var.rc_private = 1
@@ -169,8 +159,10 @@ local function route(again)
         return to_copy(place, again)
     elseif place.elsewhere and settings.front == 0 and not (for_peer or again) then
         return go("pass", "peer")
+    elseif not settings.has_reactive then
+        return go("pass", "pass")
     end
-    return settings.has_reactive and to_reactive(place, again) or go("pass", "pass")
+    return to_reactive(place, again)
 end
 
 -- The agent hands a copy over by asking the gateway's server for it.
@@ -183,26 +175,28 @@ local function to_fill()
     return ""
 end
 
--- Chooses the request's location, and returns its key. $rc_unusual spares most requests the rest.
+-- Chooses the request's location, and returns its key.
 function M.first()
-    local unusual = var.rc_unusual
-    if unusual == "GET" then
-        local place = recall(var.request_uri)
-        if place.copy and #place.kind == 1 and not place.leaves_origin then
-            var.rc_next = "@rollcache_copy"
-            return place.key
-        elseif settings.has_reactive and not (place.copy or place.mode or place.leaves_origin)
-            and (settings.front > 0 or not place.elsewhere) then
-            return place.key
+    local request, changes = var.rc_request, notes.changes()
+    if not changes or changes ~= ways_as_of or way_count == MOST_WAYS then
+        ways, way_count, ways_as_of = {}, 0, changes
+    end
+    local way = ways[request]
+    if not way then
+        if request == "gateway" then
+            return to_fill()
         end
-    elseif unusual == "gateway" then
-        return to_fill()
+        local key, is_usual = route()
+        way = {key = key, location = var.rc_next ~= "@rollcache_reactive" and var.rc_next}
+        var.rc_next = ""
+        if is_usual and request == "GET " .. var.request_uri then
+            ways[request], way_count = way, way_count + 1
+        end
     end
-    local key = route()
-    if var.rc_next == "@rollcache_reactive" then
-        var.rc_next = ""  -- which is where it is
+    if way.location then  -- or it is in the right one already
+        var.rc_next = way.location
     end
-    return key
+    return way.key
 end
 
 -- The same after the gateway has sent the request back, or a cache has failed.
@@ -216,7 +210,7 @@ function M.again()
         return refuse(tonumber(reason) or status or 502)
     end
     var.rc_again = reason == var.rc_again and "pass" or reason
-    return route(var.rc_again)
+    return (route(var.rc_again))
 end
 
 return M

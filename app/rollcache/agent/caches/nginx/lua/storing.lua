@@ -111,9 +111,8 @@ local function reply_for_reactive(ask, answer)
     local is_as_asked = size and first == ask.start and last >= math.min(ask.last or size, size - 1)
     local version = is_as_asked and size > settings.slice and not ask.whole
         and slices.version_of(answer.headers, size)
-    local may_store = not fields.directives(ask.headers:get("cache-control"))["no-store"]
-    local is_admitted = may_store and admission.admit(ask, answer)
-    if may_store and answer.status ~= 416 then
+    local is_admitted = admission.admit(ask, answer)
+    if answer.status ~= 416 then
         notes.set_mode(ask.key, mode_for(ask, answer, is_admitted, version))
     end
     if is_admitted and version and has_room(last - first) then
@@ -179,6 +178,12 @@ local function fetch_and_reply(ask, entry)
     return (ask.step == "copy" and reply_for_copy or reply_for_reactive)(ask, answer)
 end
 
+-- False if whatever comes would not be stored.
+local function is_worth_fetching(ask, entry)
+    return not fields.directives(ask.headers:get("cache-control"))["no-store"]
+        and (ask.step == "copy" or entry or has_room(0) and admission.is_in_demand(ask))
+end
+
 function M.serve(ask)
     local entry = ask.status == "EXPIRED" and renewal.entry_of(ask) or nil
     local reason = entry and not ask.joining and renewal.reason_not_to_wait(ask, entry)
@@ -188,8 +193,7 @@ function M.serve(ask)
         return slices.join(ask) or fetch_later_slice(ask)
     elseif reason then
         return replies.again(ask, reason)
-    elseif ask.step == "reactive" and not entry
-        and not (has_room(0) and admission.is_in_demand(ask)) then
+    elseif not is_worth_fetching(ask, entry) then
         return replies.again(ask, "pass")
     end
     return fetch_and_reply(ask, entry)

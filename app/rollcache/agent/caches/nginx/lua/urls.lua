@@ -35,10 +35,14 @@ function M.at_station(reference)
     return M.is_origin(scheme, authority) and within and target:sub(#origin.prefix + 1) or nil
 end
 
+local function without_default(authority)
+    return (authority:lower():gsub(":80$", ""):gsub(":443$", ""))
+end
+
 -- The target that a reference names at this station, or nil if it leads to another site.
 function M.local_target(reference, host, base)
     local scheme, authority, target = M.resolve(reference, "", "", base)
-    local is_own = scheme .. authority == "" or authority:lower():gsub(":%d+$", "") == host
+    local is_own = scheme .. authority == "" or without_default(authority) == without_default(host)
     return M.at_station(reference) or is_own and target or nil
 end
 
