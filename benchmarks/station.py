@@ -1,7 +1,7 @@
 """A real station beside a plain `proxy_cache` in the same nginx, and what its agent takes.
 
 `python -m benchmarks.station --copies 200000` has an agent fill a store, with five routes for each
-copy, and follow two more plans. Then wrk asks both servers in turns. It needs nginx, its Lua module
+copy, and follow two more plans. Then wrk asks the servers in turns. It needs nginx, its Lua module
 and wrk.
 """
 
@@ -12,6 +12,7 @@ import re
 import subprocess
 import time
 from contextlib import ExitStack, closing
+from operator import truediv
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -35,18 +36,18 @@ _ORIGIN = """server {{
     location /videos/ {{ root .; try_files /small =404; }}
     location /films/ {{ root .; try_files /large =404; }}
 }}"""
-# It logs as the station does: through a buffer, in the format that nginx comes with.
-_RIVAL = """
+# The first logs as the station must: through a buffer. The second does not log at all.
+_RIVALS = """
 proxy_cache_path plain levels=2 keys_zone=plain:10m inactive=1d;
 upstream origin {{ server {host}:{origin}; keepalive 16; }}
 server {{
-    listen {host}:{port};
+    listen {host}:{ports[0]};
     access_log plain.log combined buffer=64k flush=1s;
-    location / {{
-        proxy_pass http://origin;
-        proxy_cache plain;
-        proxy_cache_lock on;
-    }}
+    location / {{ proxy_pass http://origin; proxy_cache plain; proxy_cache_lock on; }}
+}}
+server {{
+    listen {host}:{ports[1]};
+    location / {{ proxy_pass http://origin; proxy_cache plain; proxy_cache_lock on; }}
 }}"""
 _SCRIPT = """local paths, made, turn = {%s}, {}, 0
 function init() for i, path in ipairs(paths) do made[i] = wrk.format("GET", path) end end
@@ -92,38 +93,41 @@ def _follow(step: str, site: Site, process: subprocess.Popen[bytes], version: in
 
 
 def _rate(url: str, script: Path, seconds: int) -> float:
-    command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "-s", script, url]
+    command = ["wrk", "-t1", "-c16", f"-d{seconds}s", "-s", script, url]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "Non-2xx" not in said, said
     return float(re.search(r"Requests/sec:\s*(\S+)", said)[1])
 
 
-def _race(name: str, site: Site, rival: str, paths: list[str], tier: str, rounds: int) -> None:
+def _race(name: str, site: Site, urls: list[str], paths: list[str], tier: str, rounds: int) -> None:
     script = site.folder / "paths.lua"
     script.write_text(_SCRIPT % ", ".join(f'"{path}"' for path in paths))
-    for url in (site.url, rival):
+    for url in (site.url, *urls):
         for path in paths:
             build_opener(ProxyHandler({})).open(url + path).read()
     time.sleep(0.1)
     os.truncate(site.access_log, 0)
-    pairs = [(_rate(site.url, script, 1), _rate(rival, script, 1)) for _ in range(rounds)]
+    rates = [[_rate(url, script, 1) for url in (site.url, *urls)] for _ in range(rounds)]
     assert set(re.findall(r'"tier":"(\w+)"', site.access_log.read_text())) == {tier}
-    ratios = sorted(ours / theirs for ours, theirs in pairs)
-    rates = (f"{median(side):,.0f}" for side in zip(*pairs, strict=True))
-    quartiles = f"{ratios[rounds // 4]:.2f} to {ratios[-1 - rounds // 4]:.2f}"
-    row(name, *rates, f"{median(ratios):.2f}", quartiles)
+    ours, *rivals = zip(*rates, strict=True)
+    cells = [f"{median(ours):,.0f}"]
+    for theirs in rivals:
+        ratios = sorted(map(truediv, ours, theirs))
+        quartiles = f"{ratios[rounds // 4]:.2f} to {ratios[-1 - rounds // 4]:.2f}"
+        cells.append(f"{median(ratios):.2f} ({quartiles})")
+    row(name, *cells)
 
 
 def main(copies: int, rounds: int) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         folder.chmod(0o755)
-        origin, controller, rival, *ports = free_ports(5)
+        (origin, controller, *ports), rivals = free_ports(4), free_ports(2)
         site, database = Site("a", folder / "a", *ports), f"sqlite:///{folder}/db"
         stack.enter_context(nginx(folder / "origin", _ORIGIN.format(host=HOST, port=origin)))
         (folder / "origin/small").write_bytes(os.urandom(_SMALL))
         (folder / "origin/large").write_bytes(os.urandom(_LARGE))
-        http = site.http + _RIVAL.format(host=HOST, origin=origin, port=rival)
+        http = site.http + _RIVALS.format(host=HOST, origin=origin, ports=rivals)
         master = stack.enter_context(nginx(site.folder, http, lua=True))
         store = Store(
             stack.enter_context(closing(Database(database))), lambda: None, lambda _: None
@@ -152,7 +156,7 @@ def main(copies: int, rounds: int) -> None:
         process.terminate()  # or it would read wrk's lines on one of the two cores
         process.wait()
 
-        row("\n\nRequests a second", "Station", "proxy_cache", "Ratio", "Its middle half")
+        row("\n\nRequests a second", "Station", "Over proxy_cache", "Over one with no log")
         held = random.Random(0).sample(plans[-1]["a"][:-1], min(_ASKED, copies - 1))
         unplanned = [f"/videos/z/{n:08}/segment.mp4" for n in range(len(held))]
         for name, paths, tier in [
@@ -161,7 +165,7 @@ def main(copies: int, rounds: int) -> None:
             ("Planned, 10 MB", ["/films/planned.mp4"], "local"),
             ("Reactive, 10 MB", ["/films/other.mp4"], "reactive"),
         ]:
-            _race(name, site, f"http://{HOST}:{rival}", paths, tier, rounds)
+            _race(name, site, [f"http://{HOST}:{port}" for port in rivals], paths, tier, rounds)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Damage:
+    kind: str  # "popular" or "random"
     content: str
     began: float
     ended: float
@@ -32,8 +33,8 @@ class Faults:
         self.damages = []
         # The lanes run side by side, so their faults overlap. Each has a mean pause in seconds.
         self.lanes = {
-            "stations": (10, [self.kill_a_station, self.fill_a_disk, self.damage_a_copy,
-                              self.restart_the_stations_in_turn]),
+            "stations": (10, [self.kill_a_station, self.fill_a_disk, self.damage_a_popular_copy,
+                              self.damage_a_random_copy, self.restart_the_stations_in_turn]),
             "links": (25, [self.cut_a_station_from_its_peers, self.break_downloads,
                            self.cut_a_station_from_the_controller]),
             "controller": (45, [self.kill_the_api, self.kill_the_worker, self.kill_the_database,
@@ -76,13 +77,22 @@ class Faults:
         script = f"timeout {lasts} sh -c '{keep_full}'; test -s {filler} && rm {filler}"
         self._fleet.run_in("disks", "sh", "-c", script)
 
-    def damage_a_copy(self, station, _):
-        """It is the station's most popular one, and clients go on asking for it."""
-        began, contents = time.monotonic(), self._catalogue.by_popularity()
+    def damage_a_popular_copy(self, station, _):
+        """The station's most popular one, which clients go on asking for."""
+        self._damage(station, "popular", self._catalogue.by_popularity())
+
+    def damage_a_random_copy(self, station, lasts):
+        """One that may have to wait for the round of all copies."""
+        contents = self._catalogue.by_popularity()
+        random.Random(lasts).shuffle(contents)
+        self._damage(station, "random", contents)
+
+    def _damage(self, station, kind, contents):
+        began = time.monotonic()
         command = "python", "disk.py", "damage", station, 2 * MENDING_SECONDS, *contents
         if told := self._fleet.run_in("disks", *command):
             content, seconds = told.split()
-            self.damages.append(Damage(content, began, time.monotonic(), float(seconds)))
+            self.damages.append(Damage(kind, content, began, time.monotonic(), float(seconds)))
 
     def cut_a_station_from_its_peers(self, station, lasts):
         with self._cut(station, "peers", f"--alias=peer-{station}"):

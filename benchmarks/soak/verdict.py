@@ -36,7 +36,10 @@ def judge(fleet, answers, damages):
     row("Requests", f"{len(answers):,}")
     row("Wrong answers", outcomes["wrong"])
     row("Answers from a damaged copy, before it was found", outcomes["zeroed"])
-    row("Damaged copies, and the longest that one stayed", f"{len(damages)}, {mending:.0f} s")
+    for kind in ("popular", "random"):
+        stays = [one.seconds for one in damages if one.kind == kind]
+        longest = f"{len(stays)}, {max(stays, default=0):.0f} s"
+        row(f"Damaged {kind} copies, and the longest that one stayed", longest)
     row("Failed requests at a station that was up", outcomes["failed"])
     row("Requests under way at a station as it was stopped", outcomes["stopped"])
     row("Median, 99th percentile, slowest", f"{cuts[49]:.3f}, {cuts[98]:.2f}, {max(took):.1f} s")

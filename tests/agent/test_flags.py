@@ -103,7 +103,9 @@ def test_origin_headers_go_to_the_origin_as_text_and_to_no_peer(bed, origin):
     assert [(h["Host"], h.get_all("X-Key")) for *_, h in origin.requests] == 3 * [
         ("media.example", [key])
     ]
-    assert not any(path.stat().st_mode & 0o004 for path in sites[0].folder.glob("rollcache/*"))
+    files = [*sites[0].folder.glob("rollcache/*"), *sites[0].store.glob("*.lua")]
+    public = [path for path in files if path.stat().st_mode & 0o004]
+    assert not [path for path in public if path.suffix != ".lua" or "X-Key" in path.read_text()]
 
 
 @pytest.mark.slow

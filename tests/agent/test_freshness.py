@@ -103,14 +103,15 @@ def test_a_copy_outlasts_an_origin_that_is_gone_unless_it_must_be_revalidated(be
 @pytest.mark.slow
 @pytest.mark.parametrize("station", ["planned", "reactive"], indirect=True)
 @pytest.mark.usefixtures("either_nginx")
-def test_stale_while_revalidate_answers_at_once_and_renews_each_slice(origin, station):
+def test_stale_while_revalidate_answers_at_once_and_renews_the_entry(bed, origin, station):
     origin.files |= lasting(f"{BRIEF}, stale-while-revalidate=60", "/a", "/large")
     site = station(LARGE)
     bodies = {content: get(site.port, content).body for content in origin.files}
     expire()
     origin.forget()
     slices = [*2 * ["bytes=0-1048575"], "bytes=1048576-2097151", "bytes=2097152-3145727"]
-    renewed = slices if station.way == "reactive" else ["", ""]
+    # With Lua, a first slice that is confirmed vouches for the others.
+    renewed = slices if station.way == "reactive" and not bed.lua else ["", ""]
     held_up = threading.Event()
     for file in origin.files.values():
         file.before, file.headers = lambda: held_up.wait(60), {}

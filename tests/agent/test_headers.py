@@ -105,6 +105,6 @@ def test_an_empty_file_is_served_though_the_origin_refuses_its_ranges(origin, st
 
 
 def test_an_answer_with_several_vary_lines_is_not_shared_if_one_names_a_user(origin, bed):
-    origin.add("/a", headers={"Vary": ["Accept-Encoding", "X-User", "Origin"]})
+    origin.add("/a", headers={"Vary": ["Accept-Encoding", "Cookie", "Origin"]})
     (north,) = bed.managed({"north": []}, capacity=10**6, reactive={"share": 0.5})
     assert {answer(north, "/a").tier for _ in range(3)} == {"origin"}

@@ -9,7 +9,7 @@ from http.client import IncompleteRead
 import pytest
 
 from tests.agent.bed import answer, get
-from tests.agent.origin import File, body_of
+from tests.agent.origin import File, body_of, serving_origin
 from tests.agent.test_freshness import expire
 from tests.server import eventually
 
@@ -151,10 +151,12 @@ def test_an_origin_that_shapes_its_own_ranges_is_served_all_the_same(
         span = f"bytes {first}-{first + len(part) - 1}/{total}"
         return File(part, {"Content-Range": span, "ETag": '"one"'}, 206)
 
-    origin.files = {"/film": in_its_own_parts}
+    origin.files = dict.fromkeys(("/film", "/other"), in_its_own_parts)
     site = station()
     part = get(site.port, "/film", Range="bytes=100-")
-    assert (part.status, part.body) == (206, body[100 : 100 + length])
+    assert (part.status, part.body) == (206, body[100:])
+    seek = get(site.port, "/other", Range="bytes=1500000-")
+    assert (seek.status, seek.body) == (206, body[1_500_000 : 1_500_000 + length])
     assert [get(site.port, "/film").body for _ in range(3)] == 3 * [body]
     assert sum(not headers["Range"] for *_, headers in origin.requests) == 1
 
@@ -162,11 +164,13 @@ def test_an_origin_that_shapes_its_own_ranges_is_served_all_the_same(
 @pytest.mark.usefixtures("either_nginx")
 def test_an_error_page_never_passes_for_part_of_a_file(bed, origin):
     film = File(body_of("/film", 3 * MB))
-    origin.files["/film"] = lambda asked: film if asked["Range"].startswith("bytes=0-") else 1 / 0
+    first = "bytes=0-1048575"
+    origin.files["/film"] = lambda asked: film if asked["Range"] == first else 1 / 0
     (north,) = bed.network("north", capacity=100 * MB, reactive={"share": 0.5})
     bed.serve(north, http="error_page 502 /sorry;")
     origin.add("/sorry")
     bed.once(north)
+    get(north.port, "/film", Range=first)
     with pytest.raises(IncompleteRead) as cut:
         get(north.port, "/film")
     assert film.body.startswith(cut.value.partial)
@@ -188,3 +192,22 @@ def test_clients_do_not_queue_for_an_answer_that_is_never_stored(bed, origin):
     with ThreadPoolExecutor(5) as clients:
         assert set(clients.map(lambda _: get(north.port, "/mine").status, range(5))) == {200}
     assert "lock timeout" not in (north.folder / "error.log").read_text()
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_the_origin_sends_the_rest_of_what_a_peer_breaks_off(bed, origin, changed):
+    peer, body = bed.enter_context(serving_origin()), body_of("/film", 3 * MB)
+    peer.files["/film"], origin.files["/film"] = (
+        File(body, sent=MB),
+        File(body[::-1] if changed else body),
+    )
+    north, _ = bed.network("north", "south", urls={"south": peer.url})
+    bed.serve(north)
+    bed.plan(south=["/film"])
+    bed.once(north)
+    if changed:
+        with pytest.raises(IncompleteRead) as cut:
+            get(north.port, "/film")
+        assert body.startswith(cut.value.partial)
+    else:
+        assert (get(north.port, "/film").body, sum(origin.sent)) == (body, 2 * MB)

@@ -180,3 +180,24 @@ def test_the_gateway_serves_nobody_who_lacks_its_secret(bed, origin):
         get(gateway.port, "/a", host=gateway.host)
     assert get(north.port, "/a", X_Rollcache_Ask="sync").body == body_of("/a")
     assert [headers["X-Rollcache-Ask"] for *_, headers in origin.requests] == [None]
+
+
+def test_a_flood_of_writes_takes_little_room_and_the_newest_still_count(bed, origin):
+    origin.files["/form?*"] = File(b"thanks")
+    origin.add("/page")
+    (north,) = bed.managed({"north": []}, capacity=10**7, reactive={"share": 0.5})
+    served(north, "/page", Origin="https://page.example")  # an entry that the agent cannot find
+    for number in range(600):
+        get(north.port, f"/form?{number:07000}", "POST")
+    origin.files["/page"] = File(b"new")
+    get(north.port, "/page", "PUT")
+    bed.once(north)
+    files = [path for path in north.store.rglob("*") if path.is_file()]
+    assert sum(path.stat().st_size for path in files) < 1_000_000
+    restart(bed, north)
+    assert served(north, "/page", Origin="https://page.example")[0] == b"new"
+
+
+def test_a_reactive_entry_stays_for_as_long_as_there_is_room(bed):
+    (north,) = bed.managed({"north": []}, **REACTIVE)
+    assert b"max_size=1000000 inactive=10y" in bed.configuration(north)["http.conf"]

@@ -1,5 +1,6 @@
 """No client gets an answer that was meant for another, on any version of nginx."""
 
+import re
 import time
 
 import pytest
@@ -37,7 +38,8 @@ def test_an_upgrade_drops_the_private_answers_that_were_stored_and_no_other(bed,
     for content in origin.files:
         served(north, content)
     for entry in north.store.glob("*/??/*"):
-        entry.write_bytes(entry.read_bytes().replace(b"publick", b"private"))
+        as_before = re.sub(rb"(X-Pad: .{21})\+", rb"\1 ", entry.read_bytes())
+        entry.write_bytes(as_before.replace(b"publick", b"private"))
     Layout(bed.settings(north)).upgrade_mark.unlink()
     origin.files = dict.fromkeys(origin.files, File(b"new"))
     bed.once(north)

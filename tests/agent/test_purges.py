@@ -21,6 +21,7 @@ def purge(bed, origin, *contents, prefixes=()):
 
 def test_a_prefix_drops_all_under_it_from_the_disk_and_nothing_else(bed, origin):
     gone = ["/shows/planned", "/shows/cached?x=1", "/%73hows/spelled", "/shows/", "/films/a"]
+    gone += ["/./shows/dotted", "//shows//doubled"]
     kept = ["/shows2/planned", "/shows2/cached", "/old/shows/a", "/shows", "/Shows/a"]
     origin.add(*gone, *kept)
     origin.add("/shows/large", size=2_500_000)
@@ -44,6 +45,8 @@ def test_a_prefix_drops_all_under_it_from_the_disk_and_nothing_else(bed, origin)
 def test_a_purge_reaches_every_spelling_each_time(bed, origin):
     purged = ["/a~b", "/%C3%A9", "/x%2By", "https://video.example/ü ber#top", "/p%7Elanned"]
     asked = ["/a%7Eb", "/a%7eb", "/a~b", "/%c3%a9", "/x+y", "/%C3%BC%20ber", "/p~lanned"]
+    purged += ["/repo/Release", "/pool/.//a"]
+    asked += ["/repo/./Release", "/repo//Release", "/x/%2E%2E/repo/Release", "/pool/a"]
     origin.add(*asked, "/a%257Eb")
     (north,) = bed.managed({"north": ["/p~lanned"]}, **REACTIVE)
     for _ in range(2):

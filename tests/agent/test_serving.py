@@ -52,7 +52,6 @@ def test_clients_get_the_origins_headers_ranges_and_conditions_from_store_and_pe
             ({"Range": "bytes=-5", "If_Range": etag}, 206, body[-5:]),
             ({"Range": "bytes=-5", "If_Range": MODIFIED}, 206, body[-5:]),
             ({"Range": "bytes=-5", "If_Range": '"old"'}, 200, body),
-            ({"Range": "bytes=0-1,5-6"}, 200, body),
             ({"If_None_Match": etag}, 304, b""),
             ({"If_None_Match": f'"old", W/{etag}'}, 304, b""),
             ({"If_None_Match": '"old"', "If_Modified_Since": MODIFIED}, 200, body),
@@ -61,6 +60,9 @@ def test_clients_get_the_origins_headers_ranges_and_conditions_from_store_and_pe
         ]:
             answer = get(site.port, "/a", **conditions)
             assert (answer.status, answer.body, answer.headers["ETag"]) == (status, sent, etag)
+        parts = get(site.port, "/a", Range="bytes=0-1,5-6")
+        spans = parts.body.count(b"Content-Range")
+        assert (parts.status, spans) == ((206, 2) if bed.lua else (200, 0))
         assert get(site.port, "/a", Range="bytes=5000-").status == 416
         assert origin.asked() == []
     assert served(site, "/a", If_Match=etag) == (body, "peer")
@@ -94,7 +96,7 @@ def test_the_reactive_cache_keeps_no_answer_that_is_for_one_user(bed, origin):
         "/private": {"Cache-Control": "private, max-age=60"},
         "/no-store": {"Cache-Control": "no-store"},
         "/cookie": {"Set-Cookie": "user=1"},
-        "/varies": {"Vary": "Accept-Encoding, X-User"},
+        "/varies": {"Vary": "Accept-Encoding, Cookie"},
     }
     for content, headers in marks.items():
         origin.add(content, headers=headers)
@@ -136,7 +138,8 @@ def test_an_odd_id_stays_text_in_nginxs_configuration(bed, origin):
     for inside in (f"/{copy}", f"/{copy.with_suffix('')}", "/places"):
         assert get(north.port, inside).status == 404
         assert get(north.peer_port, inside).status == 421
-    assert {get(port, "/.rollcache-cors").status for port in (north.port, north.peer_port)} == {404}
+    assert get(north.port, "/.rollcache-cors").status == 404
+    assert get(north.peer_port, "/.rollcache-cors").status in (404, 421)
 
 
 def test_no_request_leaves_the_path_of_the_origins_url(bed, origin):

@@ -4,12 +4,13 @@ import shlex
 import shutil
 import signal
 import subprocess
+from itertools import product
 
 import pytest
 
 from rollcache.problems import InputError
 from rollcache.testbed import processes
-from tests.agent.bed import Bed, answer, served, warnings
+from tests.agent.bed import Bed, answer, get, served, warnings
 from tests.agent.origin import File
 from tests.server import eventually
 
@@ -144,3 +145,54 @@ def test_a_peer_that_cannot_be_asked_is_named_until_that_is_mended(bed, fault):
     bed.masters["south"].wait()
     bed.serve(south)
     eventually(lambda: "(peer)" not in warnings(bed))
+
+
+def test_nginx_refuses_files_of_two_generations_and_never_serves_by_them(bed):
+    bed.lua = False
+    (north,) = bed.managed({"north": []}, **REACTIVE)
+    without = bed.configuration(north)
+    modules = "".join(f"load_module {module};" for module in processes.lua_modules())
+    conf = north.folder / "nginx.conf"
+    conf.write_text(modules + conf.read_text())
+    bed.once(north)
+    with_lua = bed.configuration(north)
+    later = {name: text.replace(b"_station_", b"_later_") for name, text in with_lua.items()}
+
+    def is_accepted(first, rest):
+        for name, text in (rest | {"http.conf": first["http.conf"]}).items():
+            (north.folder / "rollcache" / name).write_bytes(text)
+        test = [*processes.nginx_command(north.folder), "-t"]
+        return subprocess.run(test, capture_output=True).returncode == 0
+
+    for first, rest in product((without, with_lua, later), repeat=2):
+        assert is_accepted(first, rest) == (first is rest)
+
+
+def test_the_first_files_are_those_for_lua_even_before_the_controller_answers(bed, origin):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    bed.serve(north)
+    bed.start_agent(north, controller_url=f"http://127.0.0.1:{processes.free_ports(1)[0]}")
+    first = eventually(lambda: (got := get(north.port, "/a")).status == 200 and got)
+    assert first.headers["Cache-Status"] == "rollcache; fwd=bypass"
+
+
+@pytest.mark.parametrize("lacks", ["slice", "sub"])
+def test_an_nginx_that_lacks_a_module_is_refused_by_name(bed, lacks):
+    (north,) = bed.network("north")
+    bed.serve(north)
+    real = shlex.join(processes.nginx_command(north.folder))
+    script = f'set -o pipefail; {real} "$@" 2>&1 | sed s/--with-http_{lacks}_module//'
+    with pytest.raises(InputError, match=f"built without --with-http_{lacks}_module. A station"):
+        bed.once(north, nginx_command=("bash", "-c", script, "nginx"))
+    assert not bed.configuration(north)
+
+
+def test_workers_find_their_lua_in_the_store_if_the_configuration_is_closed_to_them(bed, origin):
+    origin.add("/a")
+    (north,) = bed.network("north")
+    (north.folder / "rollcache").mkdir(0o700)
+    bed.serve(north)
+    bed.plan(north=["/a"])
+    bed.once(north)
+    assert served(north, "/a")[1] == "local"

@@ -10,7 +10,8 @@ _LONGEST_SECONDS = 2**31
 _CLOCK = r"\d\d:\d\d:\d\d"
 _DATE = re.compile(
     rf"(\w{{3}}, \d\d \w{{3}} \d{{4}}|\w+day, \d\d-\w{{3}}-\d\d) {_CLOCK} GMT"
-    rf"|\w{{3}} \w{{3}} [ \d]\d {_CLOCK} \d{{4}}"
+    rf"|\w{{3}} \w{{3}} [ \d]\d {_CLOCK} \d{{4}}",
+    re.IGNORECASE,
 )
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _ITEM = (

@@ -23,5 +23,7 @@ class Layout:
         # Several agents may share one nginx, so each has its own names and loopback address.
         draws = sha256(bytes(self.config)).digest()
         self.prefix = "rc" + draws.hex()[:5]
-        host = ".".join(str(1 + draw % 254) for draw in draws[:3])
-        self.gateway = Server("http", f"127.{host}", settings.gateway_port, "")
+        subnet, port = f"127.{1 + draws[0] % 254}.{1 + draws[1] % 254}", settings.gateway_port
+        self.gateway = Server("http", f"{subnet}.{1 + draws[2] % 254}", port, "")
+        # The Lua's caches ask here, so that during a reload no older kind of gateway answers them.
+        self.lua_gateway = f"{subnet}.{1 + (draws[2] + 1) % 254}:{port}"

@@ -30,6 +30,7 @@ class LuaDialect:
         fields = {
             "generation": Path(name).stem.replace("-", "_"),
             "lookup_file": layout.config / "lookup.conf",
+            "lua_gateway": layout.lua_gateway,
             "lua_files": [lua_code.literal(at / name) for at in (layout.config, layout.store)],
             "lua_settings": lua_code.settings_table(settings, setup),
             "proxy_file": layout.config / "proxy.conf",

@@ -79,6 +79,12 @@ function M.validators(headers)
     return (headers:get("etag") or "") .. (headers:get("last-modified") or "")
 end
 
+-- Whether two parts with these validators are sure to be of the same bytes.
+function M.is_joinable(headers)
+    local validators = M.validators(headers)
+    return validators ~= "" and not validators:find("^W/") and not headers:get("content-encoding")
+end
+
 -- Whether a request wants an answer that the origin has just confirmed.
 function M.wants_validation(control)
     local asked = M.directives(control)

@@ -127,9 +127,12 @@ local function read_ask(text)
     local ask, slice, whole, listener = {}
     ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, slice =
         text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),([^,]*),(.*)$")
+    if not ask.step then  -- from a worker that still has the files of version 0.2, or without Lua
+        return read_ask("pass,,,,,peers," .. ngx.req.get_method() .. ",")
+    end
     ask.cache_headers = Headers.parse((ngx.req.raw_header(true)))
     local given = ask.cache_headers
-    ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key")
+    ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key") or ""
     ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
     ask.host = given:get("x-rollcache-host") or ""
     ask.start = tonumber(slice:match("=(%d+)") or 0)

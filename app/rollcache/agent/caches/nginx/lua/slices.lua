@@ -19,9 +19,8 @@ local most_slices = (limits and limits:read("*a"):match("Max open files%s+(%d+)"
 
 -- The version of a file of this size, or nil if nothing would show that two slices belong together.
 function M.version_of(headers, size)
-    local validators = fields.validators(headers)
-    return validators ~= "" and not validators:find("^W/") and not headers:get("content-encoding")
-        and size <= most_slices * SLICE and ngx.md5(validators .. size):sub(1, 12) or nil
+    return fields.is_joinable(headers) and size <= most_slices * SLICE
+        and ngx.md5(fields.validators(headers) .. size):sub(1, 12) or nil
 end
 
 local function stored(ask, start)

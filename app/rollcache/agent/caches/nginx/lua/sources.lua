@@ -55,6 +55,29 @@ local function ask_peer(name, role, method, target, headers)
     return answer
 end
 
+-- If the peer's answer breaks off, the origin sends the rest of the same version.
+local function back_up(ask, answer, headers)
+    local read, validators = answer.read, fields.validators(answer.headers)
+    local at = answer.status == 206 and fields.content_range(answer.headers) or 0
+    local last, may_resume = at + (answer.length or 0) - 1, fields.is_joinable(answer.headers)
+    function answer.read()
+        local part, failure = read()
+        if failure and may_resume and at <= last then
+            may_resume = false
+            headers:remove_if(function(name) return name:find("^if%-") end)
+            headers:set("Range", ("bytes=%.0f-%.0f"):format(at, last))
+            local rest = M.origin(ask, headers, "GET")
+            local first, final = fields.content_range(rest and rest.headers or Headers.parse(""))
+            if first == at and final == last and fields.validators(rest.headers) == validators then
+                read = rest.read
+                part, failure = read()
+            end
+        end
+        at = at + #(part or "")
+        return part, failure
+    end
+end
+
 -- The answer of the routed peer or of the content's home, or nil.
 function M.peers(ask, headers, method)
     local place = ask.place
@@ -67,6 +90,7 @@ function M.peers(ask, headers, method)
         -- Without that header, an error is the peer's own and not the origin's.
         if answer and (answer.headers:get("x-rollcache-cache") or answer.status < 400) then
             answer.source = is_hit(answer) and "peer" or nil
+            back_up(ask, answer, headers:copy())
             return answer
         elseif answer then
             answer.close()
