@@ -39,9 +39,11 @@ def test_an_upgrade_drops_the_private_answers_that_were_stored_and_no_other(bed,
         served(north, content)
     for entry in north.store.glob("*/??/*"):
         as_before = re.sub(rb"(X-Pad: .{21})\+", rb"\1 ", entry.read_bytes())
+        as_before = as_before.replace(b"Date:", b"Gone:") if bed.lua else as_before
         entry.write_bytes(as_before.replace(b"publick", b"private"))
     Layout(bed.settings(north)).upgrade_mark.unlink()
     origin.files = dict.fromkeys(origin.files, File(b"new"))
     bed.once(north)
     renewed = [content for content in origin.files if get(north.port, content).body == b"new"]
     assert renewed == ["/copy", "/cached"]
+    assert get(north.port, "/kept").headers["Date"]

@@ -54,7 +54,9 @@ local function mend_old_entry(made)
         entries.delete(stored_entry())
         return ngx.exit(ngx.ERROR)
     end
-    header.Date = var.upstream_http_date or made and ngx.http_time(made)
+    if var.upstream_http_date == "" then  -- as nginx has it where there is none
+        header.Date = ngx.http_time(made or ngx.time())
+    end
     header.Via = settings.via
 end
 
