@@ -8,7 +8,9 @@
 local ffi = require("ffi")
 local Headers = require("rc_headers")
 
-local M = {}
+-- The gateway ends each connection after one reply. From version 1.29.7 on nginx would use it
+-- again, unless the reply says otherwise, and this way of saying so costs a hit nothing.
+local M = {PROTOCOL = "HTTP/1.0 "}
 
 local FORMAT = 5  -- NGX_HTTP_CACHE_VERSION
 local SPARE_BYTES, LARGE_BYTES = 256, 2 ^ 17
@@ -28,10 +30,10 @@ end
 -- The head of an answer as the cache should get it, with so many spaces after its pad. nginx reads
 -- them at each hit, so by default only a body gets some that would be costly to store anew.
 function M.head(status, headers, pad, room)
-    local is_small = tonumber(headers:get("content-length") or LARGE_BYTES) < LARGE_BYTES
+    local is_small = (tonumber(headers:get("content-length") or "") or math.huge) < LARGE_BYTES
     local spaces = (" "):rep(room or is_small and 0 or SPARE_BYTES)
     local padded = pad and "X-Pad: " .. pad .. spaces .. "\r\n" or ""
-    return "HTTP/1.1 " .. status .. "\r\n" .. headers:text() .. padded .. "\r\n"
+    return M.PROTOCOL .. status .. "\r\n" .. headers:text() .. padded .. "\r\n"
 end
 
 local function path_of(zone, digest)

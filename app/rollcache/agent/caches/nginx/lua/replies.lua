@@ -1,7 +1,7 @@
 -- What the gateway says to the cache that asks. The caches obey only X-Accel-Expires, so nothing
 -- depends on how a version of nginx reads the origin's own headers.
 local entries, freshness = require("rc_entries"), require("rc_freshness")
-local http, settings = require("rc_http"), require("rc_settings")
+local Headers, http, settings = require("rc_headers"), require("rc_http"), require("rc_settings")
 
 local M = {}
 
@@ -14,7 +14,7 @@ function M.validity(expires)
 end
 
 local function say(ask, status_line, lines)
-    ask.socket:send(("HTTP/1.1 %s\r\n%s\r\n\r\n"):format(status_line, table.concat(lines, "\r\n")))
+    ask.socket:send(entries.head(status_line, Headers.parse(table.concat(lines, "\n"))))
 end
 
 -- An answer of the station's own, with no body.
