@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from tests.agent.http.stations import WAYS, Setup
+from tests.agent.http.stations import THROUGH_PEERS, WAYS, Setup
 
 _THREADS = 8
 _PLAIN = Setup()
@@ -27,7 +27,10 @@ class Scenario:
 
 
 def scenario(cases=None, *, ways=WAYS, setup=_PLAIN):
-    """Make a test of a generator, or one for each of `cases`, which maps names to arguments."""
+    """Make a test of a generator, or one for each of `cases`, which maps names to arguments.
+
+    The ways that take a second station make a test of their own, which is slow.
+    """
 
     def decorate(steps):
         def test(script, outcomes):
@@ -39,9 +42,17 @@ def scenario(cases=None, *, ways=WAYS, setup=_PLAIN):
 
         if not isinstance(table := cases or {"": ()}, dict):
             table = {str(case): (case,) for case in table}
+        far = tuple(way for way in ways if way in THROUGH_PEERS)
+        near = tuple(way for way in ways if way not in far)
         scripts = [
-            pytest.param(Scenario(steps, _as_tuple(case), ways, setup), id=label or "each")
+            pytest.param(
+                Scenario(steps, _as_tuple(case), group, setup),
+                id=f"{reach}-{label}".removesuffix("-"),
+                marks=marks,
+            )
+            for reach, group, marks in (("alone", near, ()), ("peers", far, pytest.mark.slow))
             for label, case in table.items()
+            if group
         ]
         test.__doc__ = steps.__doc__
         return pytest.mark.parametrize("script", scripts)(test)

@@ -21,6 +21,7 @@ COPIES = ("planned", "peer")
 UNPLANNED = ("reactive", "home", "front")
 # A copy that has expired, so that nginx meets the test's answer before the agent can refuse it.
 REPLACED = "replaced"
+THROUGH_PEERS = ("peer", "home", "front")
 _NETWORKS = {
     "local": {"reactive": {"share": 0.5}},
     "hashed": {"reactive": {"share": 0.5, "mode": "hashed"}},
@@ -128,10 +129,11 @@ class Stations(ExitStack):
 def stations_on(build, controller_url, setup):
     """`build` is a release of Debian, or "system" for the nginx that is installed."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):  # every HTTP client would load them
-            patch.delenv(name, raising=False)
         if build != "system":
-            patch.setenv("PATH", str(folder_of(build)), prepend=os.pathsep)
+            with patch.context() as for_apt:
+                for_apt.delenv("SSL_CERT_FILE", raising=False)
+                folder = folder_of(build)
+            patch.setenv("PATH", str(folder), prepend=os.pathsep)
         with Stations(controller_url, setup) as stations:
             yield stations
             assert not stations.errors()
