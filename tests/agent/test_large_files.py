@@ -63,9 +63,9 @@ def test_a_large_copy_serves_any_range_without_the_origin(origin, station):
 @cold
 def test_viewers_who_leave_early_cost_what_they_watched_and_evict_nothing(origin, station):
     films, small = [f"/film{n}" for n in range(5)], [f"/small{n}" for n in range(20)]
-    origin.files = dict.fromkeys(films, File(body_of("", 50 * MB)))
+    origin.files = dict.fromkeys(films, File(body_of("", 200 * MB)))
     origin.add(*small, size=100_000)
-    site = station(capacity=120 * MB)
+    site = station(capacity=300 * MB)
     for content in small:
         get(site.port, content)
     origin.forget()
@@ -78,8 +78,8 @@ def test_viewers_who_leave_early_cost_what_they_watched_and_evict_nothing(origin
         viewer.sendall(f"GET {films[0]} HTTP/1.0\r\n\r\n".encode())
         viewer.makefile("rb").read(MB)
         origin.await_silence()
-    # The sockets' buffers take their share, and by way of a home there is one more connection.
-    assert sum(origin.sent) < (30 if station.way == "home" else 20) * MB
+    # Each socket's buffer takes its share, which Linux may grow to 32 MB. A home adds two more.
+    assert sum(origin.sent) < (100 if station.way == "home" else 50) * MB
     origin.await_silence()  # a home may have begun another slice as the viewer left
     origin.forget()
     assert [get(site.port, content).status for content in small] == 20 * [200]
