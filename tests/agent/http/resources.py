@@ -40,6 +40,7 @@ class Reply:
     body: bytes | None = None  # by default the version's, of that size
     lines_of_304: tuple[str, ...] | None = None  # by default those of the 200
     ranges: bool = False
+    conditions: bool = True
     before: bytes = b""  # interim answers
     delay: float = 0  # seconds before the answer
     duration: float = 0  # seconds that the body takes
@@ -121,7 +122,7 @@ class Resource:
         whole = self._answer(chosen.status, chosen.lines, body)
         if chosen.status != 200 or request.method not in ("GET", "HEAD"):
             return whole
-        if _is_unchanged(request, whole):
+        if chosen.conditions and _is_unchanged(request, whole):
             lines = chosen.lines if chosen.lines_of_304 is None else chosen.lines_of_304
             return self._answer(304, lines, b"")
         asked = re.fullmatch(r"bytes=(\d+)-(\d*)", request["Range"] or "")

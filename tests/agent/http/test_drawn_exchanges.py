@@ -1,7 +1,8 @@
 """Over drawn requests and answers, no client gets what RFC 9111 and RFC 9213 forbid.
 
 Every answer of the origin's has its own body, so a client's body tells which exchange it is from.
-The oracle is `objection`, which reads the drawn values and parses no header.
+It sends no 304, so an old body was reused without a validation. The oracle is `objection`, which
+reads the drawn values and parses no header.
 """
 
 import time
@@ -16,6 +17,7 @@ from tests.agent.http.stations import REPLACED, WAYS, Setup
 
 HEURISTIC_STATUSES = {200, 203, 204, 206, 300, 301, 308, 404, 405, 410, 414, 501}
 SECONDS = (0, 1, 600, 600, 600)
+CHANGED = "Last-Modified: {-9000}"
 ROUNDING = 1  # seconds, as HTTP counts whole ones
 
 
@@ -69,7 +71,7 @@ def draw_answer(random):
         lines.append(
             f"Expires: {{{expires:+}}}" if isinstance(expires, int) else f"Expires: {expires}"
         )
-    extras = ("Last-Modified: {-9000}", "Content-Type: video/mp4", "X-Accel-Expires: 600")
+    extras = (CHANGED, "Content-Type: video/mp4", "X-Accel-Expires: 600")
     lines += [line for line in extras if random.random() < 0.3]
     status = random.choice((200,) * 10 + (201, 203, 301, 302, 403, 404, 500, 503, 599))
     return Drawn(status, general, targeted, expires, age, vary, lines)
@@ -118,7 +120,10 @@ def exchanges(url, seed):
         drawn, body = answers[0], b"answer %d" % len(history)
         names = ("Shape", "Hue", "Authorization", "Cookie", "Cache-Control")
         history[body] = Exchange({n: request[n] for n in names if request[n]}, drawn, None)
-        return reply(*drawn.lines, status=drawn.status, body=body, ranges=seed % 2)
+        # A later body has a later date, or a home would rightly confirm a front's older one.
+        changed = f"Last-Modified: {{{len(history) * 10 - 9000}}}"
+        lines = [changed if line == CHANGED else line for line in drawn.lines]
+        return reply(*lines, status=drawn.status, body=body, ranges=seed % 2, conditions=False)
 
     url.choose = choose
     yield
