@@ -36,13 +36,14 @@ _ORIGIN = """server {{
     location /videos/ {{ root .; try_files /small =404; }}
     location /films/ {{ root .; try_files /large =404; }}
 }}"""
-# The first logs as the station must: through a buffer. The second does not log at all.
+# The first is set up as the station is, with a buffered log and open files. The second has no log.
 _RIVALS = """
 proxy_cache_path plain levels=2 keys_zone=plain:10m inactive=1d;
 upstream origin {{ server {host}:{origin}; keepalive 16; }}
 server {{
     listen {host}:{ports[0]};
     access_log plain.log combined buffer=64k flush=1s;
+    open_file_cache max=128;
     location / {{ proxy_pass http://origin; proxy_cache plain; proxy_cache_lock on; }}
 }}
 server {{
@@ -156,7 +157,7 @@ def main(copies: int, rounds: int) -> None:
         process.terminate()  # or it would read wrk's lines on one of the two cores
         process.wait()
 
-        row("\n\nRequests a second", "Station", "Over proxy_cache", "Over one with no log")
+        row("\n\nRequests a second", "Station", "Over a tuned proxy_cache", "Over a bare one")
         held = random.Random(0).sample(plans[-1]["a"][:-1], min(_ASKED, copies - 1))
         unplanned = [f"/videos/z/{n:08}/segment.mp4" for n in range(len(held))]
         for name, paths, tier in [

@@ -21,7 +21,7 @@ _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
 _ORIGIN_PATIENCE = httpx2.Timeout(20, connect=10)
 _REDIRECTS = (302, 303, 307)
 _MOST_REDIRECTS = 4
-_CAP, _START = "rollcache_cap", "rollcache_start"  # in an answer's extensions
+_REDIRECTED, _START = "rollcache_redirects", "rollcache_start"  # in an answer's extensions
 _CONNECTION_SECONDS = 15  # after which a name is looked up again, however busy its connection is
 _RESUME_PAUSES = (0, 0.5, 2)  # seconds, before each try since the last bytes came
 
@@ -89,16 +89,15 @@ class Asker:
         """The origin's answer, after its redirects if the operator wants them followed."""
         settings, origin = self._settings, self._settings.origin
         home = url = f"{origin.scheme}://{origin.authority}"
-        target, cap = settings.ids.target(target), math.inf
+        target, redirects = settings.ids.target(target), list[dict[str, str]]()
         for _ in range(_MOST_REDIRECTS + 1):
             own = settings.headers_for_origin if url == home else {}
             response = self._get(url, target, headers | own, _ORIGIN_PATIENCE)
             if not (settings.follow_redirects and response.status_code in _REDIRECTS):
-                response.extensions[_CAP] = cap
+                response.extensions[_REDIRECTED] = redirects
                 return response
             response.close()
-            left = caching.seconds_left(headers_of(response), time.time())
-            cap = cap if left is None else min(cap, left)
+            redirects.append(headers_of(response))
             try:
                 to = urlsplit(urljoin(url + target, response.headers.get("Location", "")))
             except ValueError:
@@ -134,9 +133,17 @@ def headers_of(response: httpx2.Response) -> dict[str, str]:
     return dict(response.headers.items())
 
 
-def lifetime_cap(response: httpx2.Response) -> float:
-    """The shortest lifetime, in seconds, that the redirects to this answer have stated."""
-    return float(response.extensions.get(_CAP, math.inf))
+def lifetime_cap(response: httpx2.Response, now: float, period_seconds: int) -> float:
+    """The seconds for which the redirects to this answer allow it to be kept in their place."""
+    caps = [math.inf]
+    for headers in response.extensions.get(_REDIRECTED, ()):
+        if (ban := caching.forbids_sharing(headers)) == "no-cache":
+            caps.append(0)
+        elif (left := caching.seconds_left(headers, now)) is not None:
+            caps.append(left)
+        elif ban:  # as for a signed link, whose target the operator wants kept anyway
+            caps.append(period_seconds)
+    return min(caps)
 
 
 @contextmanager

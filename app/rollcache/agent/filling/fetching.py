@@ -291,8 +291,8 @@ class Fetcher:
         cookies = response.headers.get_list("set-cookie")
         if caching.is_public(headers) and all(map(self._is_ignored, cookies)):
             headers.pop("set-cookie", None)
-        cap = lifetime_cap(response)
-        return caching.capped(headers, cap, self._clock.time(), job.period_seconds)
+        times = self._clock.time(), job.period_seconds
+        return caching.capped(headers, lifetime_cap(response, *times), *times)
 
     def _is_ignored(self, cookie: str) -> bool:
         other = other_cookie_pattern(self._settings.ignore_cookie)

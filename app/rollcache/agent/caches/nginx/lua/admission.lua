@@ -28,12 +28,19 @@ function M.admit(ask, answer)
     local status, headers = answer.status, answer.headers:copy()
     local is_file = status == 200 or status == 206
     drop_ignored_cookies(headers)
-    if answer.cap then
-        freshness.cap(headers, answer.cap, ngx.time())
+    local function judge()
+        local made = math.max(ngx.time() - math.floor(answer.took or 0) - fields.age(headers), 1)
+        return made, M.terms(ask, status, headers, made)
     end
-    local made = math.max(ngx.time() - math.floor(answer.took or 0) - fields.age(headers), 1)
-    local terms = M.terms(ask, status, headers, made)
+    local made, terms = judge()
+    if terms and answer.cap then
+        freshness.cap(headers, answer.cap, ngx.time(), terms.lifetime)
+        made, terms = judge()
+    end
     local is_shared = freshness.varies_by(headers, function(name)
+        if ask.step ~= "copy" and ask.headers:get(name) == "" then
+            return false  -- nginx would take it for the variant of those who send no such header
+        end
         return SHARED_VARY[name] or ask.step ~= "copy"
             and not (UNSHARED_VARY[name] or Headers.HOP_BY_HOP[name] or name:find("^x%-rollcache"))
     end)

@@ -2,6 +2,7 @@
 local cors, entries = require("rc_cors"), require("rc_entries")
 local fields, freshness = require("rc_fields"), require("rc_freshness")
 local Headers, keys = require("rc_headers"), require("rc_keys")
+local notes = require("rc_notes")
 local routing, settings = require("rc_routing"), require("rc_settings")
 
 local header, var = ngx.header, ngx.var
@@ -10,6 +11,7 @@ local TIERS = {p = "peer", r = "reactive", c = "local"}  -- by the source in a p
 local UNCHANGED = "\1\2\3\4"  -- for sub_filter to replace with itself: any text that has no case
 local HITS = {HIT = "hit", STALE = "hit", UPDATING = "hit", REVALIDATED = "fwd=stale"}
 local FORWARDED = {MISS = "fwd=miss", EXPIRED = "fwd=stale", BYPASS = "fwd=miss"}
+local SAME_FOR_A_WAY = {[""] = true, ["accept-encoding"] = true, origin = true}  -- of Vary
 -- nginx makes these itself, or has used them already.
 local NOT_RENEWED = Headers.set_of([[accept-ranges cache-status connection content-encoding
     content-length content-range etag last-modified transfer-encoding x-accel-expires]])
@@ -76,47 +78,56 @@ local function tier_in(pad)
 end
 
 -- Returns the cache's status and the pad, unless there is no more to do.
-local function finish(is_copy)
+local function finish(step)
     local pad, status = var.upstream_http_x_pad, var.upstream_cache_status
-    if not is_copy and ngx.is_subrequest then
-        return check_slice(pad, status)
+    if step ~= "whole" and ngx.is_subrequest then
+        if step == "reactive" then
+            check_slice(pad, status)
+        end
+        return
     elseif not (pad or HITS[status]) then
         return  -- nginx's own answer, such as a refusal
     end
     local made, is_old = pad and tonumber(pad:sub(1, 10)), not pad or pad:byte(22) ~= PLUS
     if pad and #pad > 22 then
+        if step == "whole" then  -- it has been replaced by a first slice just now
+            notes.note_change()
+            return ngx.exit(ngx.ERROR)
+        end
         var.rc_version = pad:sub(23)
+    elseif step == "reactive" and status == "HIT" and not is_old
+        and SAME_FOR_A_WAY[(var.upstream_http_vary or ""):lower()] then
+        routing.note_whole()
     end
     if is_old then
         mend_old_entry(made)
     end
     if status ~= "HIT" or is_old then
-        if is_copy and ngx.is_subrequest then
-            return  -- a renewal in the background
-        end
         made = (status == "REVALIDATED" and take_renewed_headers() or {made = made}).made
         tell_status(status, tier_in(pad))
     end
     if made and made > 0 then
         header.Age = ("%d"):format(math.max(ngx.time() - made, 0))
     end
-    if is_copy and var.rc_cors ~= "" then
+    if step == "copy" and var.rc_cors ~= "" then
         cors.apply(var.rc_cors)
     end
     return status or "", pad
 end
 
 -- The header filters of the two listeners.
-function M.for_client(is_copy)
-    finish(is_copy)
+function M.for_client(step)
+    finish(step)
 end
 
-function M.for_peer(is_copy)
-    local status, pad = finish(is_copy)
+function M.for_peer(step)
+    local status, pad = finish(step)
     if status then
         header["X-Rollcache-Cache"] = HITS[status] and status or tier_in(pad) and "HIT" or "MISS"
-        header["X-Rollcache-Copy"] = is_copy and var.rc_key:sub(1, 9) or nil
-        if var.rc_step == "reactive" and (ngx.status == 200 or ngx.status == 206) then
+        header["X-Rollcache-Copy"] = step == "copy" and var.rc_key:sub(1, 9) or nil
+        if ngx.status == 304 and not header.content_type then  -- a front renews this too
+            header.content_type = var.upstream_http_content_type
+        elseif step == "reactive" and (ngx.status == 200 or ngx.status == 206) then
             var.rc_homed = 1
         end
     end

@@ -100,11 +100,23 @@ function M.terms(status, headers, path, made, longest_guess)
     return is_of_use and terms or nil
 end
 
--- Shortens an answer's life to the seconds that a redirect to it has left, for clients too.
-function M.cap(headers, seconds, now)
+-- The seconds for which what a redirect leads to may be kept in its place, or nil for no limit.
+-- Those to signed links forbid their own storing, and the operator wants the result kept anyway.
+function M.of_redirect(headers, now, longest_guess)
     local age = fields.age(headers)
     local lifetime = M.stated_lifetime(headers, now - age)
-    if lifetime and lifetime - age <= seconds or not M.is_shared(headers) then
+    if M.is_shared(headers) and directives_of(headers)["no-cache"] then
+        return 0
+    end
+    return lifetime and math.max(lifetime - age, 0)
+        or not M.is_shared(headers) and longest_guess or nil
+end
+
+-- Shortens an answer's life to the seconds that a redirect to it has left, for clients too.
+function M.cap(headers, seconds, now, guess)
+    local age = fields.age(headers)
+    local lifetime = M.stated_lifetime(headers, now - age) or guess or 0
+    if lifetime - age <= seconds or not M.is_shared(headers) then
         return
     end
     local directives, kept = directives_of(headers), {("max-age=%d"):format(seconds)}

@@ -68,6 +68,10 @@ function STEPS.private(ask)
     return relay(ask, answer, failure)
 end
 
+function STEPS.whole(ask)
+    return replies.again(ask, "first")
+end
+
 -- A peer has passed a write on to the origin.
 function STEPS.written(ask)
     events.note_write(ask.target)

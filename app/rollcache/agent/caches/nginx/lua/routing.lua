@@ -7,6 +7,7 @@
 --
 -- What no cache has goes to the gateway. That may send the request here `again`, with a reason:
 --
+--   first        the entry that was known to be whole is no longer fresh
 --   own          ask no peer, and look the content up anew
 --   pass         store nothing
 --   cors         the page's CORS headers are known now
@@ -23,6 +24,7 @@ local cors, settings = require("rc_cors"), require("rc_settings")
 ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
 
 local var = ngx.var
+local NOT_A_HOP_HEADER = Headers.set_of("close content-length host x-forwarded-for")
 local UNCACHED = Headers.set_of("@rollcache_pass @rollcache_private")
 -- Each worker remembers the ways of some usual requests, until a place or a note changes.
 local MOST_WAYS = 10000
@@ -90,7 +92,7 @@ local function to_copy(place, again)
         var.rc_cors = lines
     end
     expire_if_asked(settings.planned, key)
-    return go(again == "lenient" and "lenient_copy" or "copy", "copy", key), #place.kind == 1
+    return go(again == "lenient" and "lenient_copy" or "copy", "copy", key), true
 end
 
 local function to_reactive(place, again)
@@ -175,6 +177,18 @@ local function to_fill()
     return ""
 end
 
+-- Removes the headers that the client's Connection names. True if there were none.
+local function drop_hop_headers()
+    local was_plain = true
+    for name in pairs(Headers.set_of(var.http_connection or "")) do
+        if not (Headers.HOP_BY_HOP[name] or NOT_A_HOP_HEADER[name]) then
+            was_plain = false
+            ngx.req.clear_header(name)
+        end
+    end
+    return was_plain
+end
+
 -- Chooses the request's location, and returns its key.
 function M.first()
     local request, changes = var.rc_request, notes.changes()
@@ -186,17 +200,26 @@ function M.first()
         if request == "gateway" then
             return to_fill()
         end
+        local was_plain = drop_hop_headers()
         local key, is_usual = route()
-        way = {key = key, location = var.rc_next ~= "@rollcache_reactive" and var.rc_next}
-        var.rc_next = ""
-        if is_usual and request == "GET " .. var.request_uri then
+        way = {key = key, location = var.rc_next}
+        if is_usual and was_plain and request:find("^GET ") then
             ways[request], way_count = way, way_count + 1
         end
     end
-    if way.location then  -- or it is in the right one already
+    if way.location then  -- or the first one serves it
         var.rc_next = way.location
     end
     return way.key
+end
+
+-- Lets later requests like this one skip the slices, whose filters cost a small hit a tenth more.
+-- It holds until the next change, and storing a first slice is one.
+function M.note_whole()
+    local way = ways[var.rc_request]
+    if way and way.key == var.rc_key then
+        way.location = nil
+    end
 end
 
 -- The same after the gateway has sent the request back, or a cache has failed.
@@ -208,6 +231,8 @@ function M.again()
         return refuse(204)  -- any body would pass for the file's next bytes
     elseif tonumber(reason) or not told and UNCACHED[var.rc_next] then
         return refuse(tonumber(reason) or status or 502)
+    elseif reason == "first" then
+        return (route())
     end
     var.rc_again = reason == var.rc_again and "pass" or reason
     return (route(var.rc_again))

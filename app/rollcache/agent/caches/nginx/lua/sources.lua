@@ -192,9 +192,8 @@ function M.origin(ask, headers, method, body)
             return answer
         end
         answer.close()
-        local age = fields.age(answer.headers)
-        local lifetime = freshness.stated_lifetime(answer.headers, ngx.time() - age)
-        cap = lifetime and math.min(cap or lifetime, math.max(lifetime - age, 0)) or cap
+        local left = freshness.of_redirect(answer.headers, ngx.time(), settings.period)
+        cap = left and math.min(cap or left, left) or cap
         scheme, authority, target = urls.resolve(location, scheme, authority, target)
     end
     return nil, "too many redirects"

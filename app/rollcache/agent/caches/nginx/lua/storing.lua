@@ -118,6 +118,7 @@ local function reply_for_reactive(ask, answer)
     if is_admitted and version and has_room(last - first) then
         replies.sign(answer.headers)
         slices.keep_only(ask, version, size)
+        notes.note_change()
         return slices.send(ask, answer, version, first, last, size)
     elseif answer.status == 200 and ask.start > 0 and is_admitted then
         answer.close()
