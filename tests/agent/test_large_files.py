@@ -8,8 +8,9 @@ from http.client import IncompleteRead
 
 import pytest
 
-from tests.agent.bed import answer, get
+from tests.agent.bed import answer, get, served
 from tests.agent.origin import File, body_of, serving_origin
+from tests.agent.test_adoption import homed_at
 from tests.agent.test_freshness import expire
 from tests.server import eventually
 
@@ -211,3 +212,13 @@ def test_the_origin_sends_the_rest_of_what_a_peer_breaks_off(bed, origin, change
         assert body.startswith(cut.value.partial)
     else:
         assert (get(north.port, "/film").body, sum(origin.sent)) == (body, 2 * MB)
+
+
+def test_a_station_whose_home_is_away_serves_all_slices_from_its_own_cache(bed, origin):
+    reactive = {"share": 0.5, "mode": "hashed"}
+    north, _ = bed.managed({"north": [], "south": []}, capacity=100 * MB, reactive=reactive)
+    origin.add(film := next(homed_at(bed, "south")), size=3 * MB)
+    bed.masters["south"].terminate()
+    bed.masters["south"].wait()
+    body = origin.files[film].body
+    assert [served(north, film) for _ in range(2)] == [(body, "origin"), (body, "reactive")]

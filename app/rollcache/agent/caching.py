@@ -115,8 +115,8 @@ def is_public(headers: Headers) -> bool:
 def with_standard_lifetime(headers: Headers) -> dict[str, str]:
     """The headers with a positive X-Accel-Expires as a CDN-Cache-Control, which reaches peers."""
     lifetime = headers.get("x-accel-expires", "")
-    restricted = re.search("private|no-", headers.get("cache-control", "").lower())
-    if restricted or not re.fullmatch("[1-9][0-9]*", lifetime):
+    restricted = re.search("max-?age|private|no-", headers.get("cache-control", "").lower())
+    if restricted or "expires" in headers or not re.fullmatch("[1-9][0-9]*", lifetime):
         return dict(headers)
     return {"cdn-cache-control": f"max-age={lifetime}", **headers}
 

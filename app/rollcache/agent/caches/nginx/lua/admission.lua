@@ -44,7 +44,9 @@ function M.admit(ask, answer)
         return SHARED_VARY[name] or ask.step ~= "copy"
             and not (UNSHARED_VARY[name] or Headers.HOP_BY_HOP[name] or name:find("^x%-rollcache"))
     end)
-    is_shared = is_shared and not headers:get("x-accel-redirect")  -- nginx may crash on those
+    -- nginx stores neither of these, and may crash on a stored redirect.
+    is_shared = is_shared
+        and not (headers:get("x-accel-redirect") or headers:get("x-accel-buffering"))
     -- A refusal or a redirect may be due to a parameter that the key lacks, such as an old token.
     if terms and is_shared and (is_file or not (settings.ignored_query or ask.step == "copy")) then
         headers:set("Age", nil)

@@ -90,7 +90,7 @@ local function finish(step)
     end
     local made, is_old = pad and tonumber(pad:sub(1, 10)), not pad or pad:byte(22) ~= PLUS
     if pad and #pad > 22 then
-        if step == "whole" then  -- it has been replaced by a first slice just now
+        if step == "whole" or var.rc_whole ~= "" then  -- a first slice has just replaced it
             notes.note_change()
             return ngx.exit(ngx.ERROR)
         end

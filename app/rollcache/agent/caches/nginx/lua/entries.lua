@@ -37,7 +37,7 @@ function M.head(status, headers, pad, room)
 end
 
 local function path_of(zone, digest)
-    local name = digest:gsub(".", function(byte) return ("%02x"):format(byte:byte()) end)
+    local name = (("%02x"):rep(16)):format(digest:byte(1, 16))
     return zone .. "/" .. name:sub(-2) .. "/" .. name
 end
 
@@ -78,6 +78,11 @@ local function open(path)
         file:close()
     end
     return entry
+end
+
+function M.exists(zone, key)
+    local file = io.open(path_of(zone, ngx.md5_bin(key)))
+    return file and file:close()
 end
 
 -- The entry that nginx would find for a request with these headers, or nil.

@@ -10,6 +10,7 @@ local sources, storing, urls = require("rc_sources"), require("rc_storing"), req
 local M = {}
 
 local PLACES_AT_ONCE = 50000
+local QUEUE_SECONDS = 0.01  -- between two looks
 local CORS_SECONDS = 60  -- at least
 local LONGEST_MS = 24 * 3600 * 1000  -- the cache that asks has the operator's timeouts
 local SAFE = Headers.set_of("get head options trace propfind query")
@@ -51,7 +52,13 @@ function STEPS.private(ask)
     local given, headers = ask.cache_headers, ask.headers
     local upgrade = (given:get("upgrade") or ""):lower() == "websocket"
     local chunked = given:get("transfer-encoding")
-    local body = has_body(given) and http.reader(ask.socket, given) or nil
+    local read = has_body(given) and http.reader(ask.socket, given)
+    local body = read and function()
+        local part, failure = read()
+        ask.reads_socket = part ~= nil
+        return part, failure
+    end or nil
+    ask.reads_socket = upgrade or body ~= nil
     headers:set("Cookie", given:get("cookie") and table.concat(given:all("cookie"), "; "))
     headers:set("Content-Length", given:get("content-length"))
     headers:set("Transfer-Encoding", chunked and "chunked")
@@ -68,7 +75,28 @@ function STEPS.private(ask)
     return relay(ask, answer, failure)
 end
 
+-- The first location asks only for what it cannot serve.
 function STEPS.whole(ask)
+    if ask.again == "subrequest" then
+        ngx.log(ngx.ERR, "the subrequest for ", ask.key, " needs a location of its own")
+        return replies.empty(ask, "500 Internal Server Error")
+    elseif ask.again == "page" then
+        ask.target = ask.key
+        local answer = sources.origin(ask, ask.headers, "GET")
+        if not answer then
+            return replies.empty(ask, "502 Bad Gateway")
+        end
+        return relay(ask, answer)
+    end
+    return replies.again(ask, "first")
+end
+
+-- Another request has just missed the same entry. If that turns out not to be stored, nginx's own
+-- lock would let the others through one by one, half a second apart.
+function STEPS.queue(ask)
+    while notes.is_claimed(ask.key) do
+        ngx.sleep(QUEUE_SECONDS)
+    end
     return replies.again(ask, "first")
 end
 
@@ -128,18 +156,18 @@ end
 --   is_fronted            whether this station keeps what a peer sends of it
 --   cache_headers         the headers as the cache has them, and `headers` as others should
 local function read_ask(text)
-    local ask, slice, whole, listener = {}
-    ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method, slice =
-        text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),([^,]*),(.*)$")
+    local ask, whole, listener = {}
+    ask.step, ask.status, ask.again, ask.joining, whole, listener, ask.method =
+        text:match("^(%l+),(%u*),(%w*),(%x*),(%d?),(%l*),(.*)$")
     if not ask.step then  -- from a worker that still has the files of version 0.2, or without Lua
-        return read_ask("pass,,,,,peers," .. ngx.req.get_method() .. ",")
+        return read_ask("pass,,,,,peers," .. ngx.req.get_method())
     end
     ask.cache_headers = Headers.parse((ngx.req.raw_header(true)))
     local given = ask.cache_headers
     ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key") or ""
     ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
     ask.host = given:get("x-rollcache-host") or ""
-    ask.start = tonumber(slice:match("=(%d+)") or 0)
+    ask.start = tonumber((given:get("x-rollcache-slice") or ""):match("=(%d+)") or 0)
     ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
     ask.is_fronted = listener == "" and ask.place.elsewhere and settings.front > 0
     ask.headers = given:copy():remove_hop_by_hop():remove_if(function(name)
@@ -152,8 +180,11 @@ local function read_ask(text)
     return ask
 end
 
-local function await_hang_up(socket)
-    socket:receive(1)
+local function await_hang_up(ask)
+    while ask.reads_socket do
+        ngx.sleep(QUEUE_SECONDS)
+    end
+    ask.socket:receive(1)
 end
 
 -- A content handler. `revision` names the configuration, for the agent.
@@ -165,15 +196,14 @@ function M.serve(revision)
     local ask = read_ask(text)
     ask.socket = assert(ngx.req.socket(true))
     ask.socket:settimeout(LONGEST_MS)
-    -- A cache that hangs up ends the work. Only work that reads the socket notices that itself.
-    local given, work = ask.cache_headers, ngx.thread.spawn(STEPS[ask.step], ask)
-    if not (ask.step == "private" and (given:get("upgrade") or has_body(given))) then
-        ngx.thread.wait(work, ngx.thread.spawn(await_hang_up, ask.socket))
-        if not ask.outlasts_its_reply then
-            return ngx.exit(ngx.OK)
-        end
+    local work = ngx.thread.spawn(STEPS[ask.step], ask)
+    ngx.thread.wait(work, ngx.thread.spawn(await_hang_up, ask))
+    if ask.step == "reactive" then
+        notes.release(ask.key)
     end
-    ngx.thread.wait(work)
+    if ask.outlasts_its_reply then
+        ngx.thread.wait(work)
+    end
     return ngx.exit(ngx.OK)
 end
 

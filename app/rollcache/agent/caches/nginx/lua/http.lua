@@ -131,15 +131,23 @@ local function answer_on(socket, request, status_line, head)
         local part, failure
         if left ~= 0 then
             part, failure = read()
-            left = part and left and left - #part or not (part or failure) and 0 or left
+            if part and left then
+                left = left - #part
+            elseif not (part or failure) then
+                left = 0
+            end
         end
         if left == 0 and reusable then
-            reusable = socket:setkeepalive(IDLE_MS, IDLE_CONNECTIONS) and false
+            reusable = false
+            socket:setkeepalive(IDLE_MS, IDLE_CONNECTIONS)
         end
         return part, failure
     end
     function answer.close()
-        return left == 0 and answer.read() or socket:close()
+        if left == 0 then
+            answer.read()  -- which keeps the connection for the next request, if it can
+        end
+        socket:close()
     end
     socket:settimeout(request.seconds * 1000)
     return answer
@@ -160,7 +168,9 @@ function M.ask(server, request)
     local line = request.method .. " " .. request.target .. " HTTP/1.1\r\n"
     socket:send(line .. request.headers:text() .. "\r\n")
     if request.body then
-        M.send_body(socket, request.body, request.headers:get("transfer-encoding"))
+        -- The answer may come before the server has read the body.
+        local chunked = request.headers:get("transfer-encoding")
+        ngx.thread.spawn(M.send_body, socket, request.body, chunked)
     end
     local status_line, head, silent = receive_head(socket, request)
     if status_line then

@@ -3,6 +3,7 @@ local notes = ngx.shared.rc_notes
 
 local M = {}
 
+local CLAIM_SECONDS, FETCHING_CLAIM_SECONDS = 0.1, 5
 local MODE_SECONDS = 3600
 local WRITE_SECONDS = 3600  -- by when the agent has made the stamp a place
 
@@ -29,6 +30,34 @@ function M.set_mode(key, mode)
         notes:set("mode " .. key, mode, MODE_SECONDS)
         M.note_change()
     end
+end
+
+-- Text for the keys of a file in slices, which changes when another version of it comes. So the
+-- downloads that are under way can finish with the old slices.
+function M.generation(content)
+    return notes:get("generation " .. content) or ""
+end
+
+function M.outdate(content)
+    notes:set("generation " .. content, ("+%.3f"):format(ngx.now()))
+    M.note_change()
+end
+
+-- True for the first request that misses an entry. Its claim ends at once unless it gets to fetch.
+function M.claim(key)
+    return notes:add("claim " .. key, true, CLAIM_SECONDS)
+end
+
+function M.extend_claim(key)
+    notes:expire("claim " .. key, FETCHING_CLAIM_SECONDS)
+end
+
+function M.is_claimed(key)
+    return notes:get("claim " .. key)
+end
+
+function M.release(key)
+    notes:delete("claim " .. key)
 end
 
 -- The stamp of the content's last write, and the tag of the copy that this made void.

@@ -11,7 +11,7 @@ local COPIES = {c = true, cz = true, s = true, sz = true}
 -- Where a content is. The result has:
 --   kind   as keys.py gives it, or "" if the content has no place
 --   copy   whether that is a planned copy
---   tag    the copy's, or else what purges and writes add to the content's keys
+--   tag    the copy's, or else what purges, writes and new versions add to the content's keys
 local function of(content)
     local kind, tag = (places:get(content) or ","):match("^(.-),(.*)")
     local stamp, void = notes.write(content)
@@ -20,7 +20,7 @@ local function of(content)
     elseif stamp and (COPIES[kind] or tonumber(stamp) and tag < stamp) then
         kind, tag = "w", stamp  -- the agent has yet to hear of the write
     end
-    return {kind = kind, tag = tag .. purges.stamp(content)}
+    return {kind = kind, tag = tag .. purges.stamp(content) .. notes.generation(content)}
 end
 
 local function read(most)

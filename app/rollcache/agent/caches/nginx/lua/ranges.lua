@@ -33,7 +33,7 @@ end
 return function(ask)
     local answer = ask.method == "GET" and ask_for(ask, ask.range:match("^[^,]*"))
     local size = answer and answer.status == 206 and select(3, fields.content_range(answer.headers))
-    local spans = size and spans_of(ask.range, size)
+    local spans = size and fields.is_joinable(answer.headers) and spans_of(ask.range, size)
     if answer then
         answer.close()
     end

@@ -3,6 +3,7 @@
 local entries, freshness = require("rc_entries"), require("rc_freshness")
 local Headers, http, settings = require("rc_headers"), require("rc_http"), require("rc_settings")
 
+local HEEDED = {["x-accel-buffering"] = "no", ["x-accel-expires"] = "0"}
 local M = {}
 
 -- A purge's stamp is kept for longer, so an entry that it hid is never fresh again.
@@ -43,13 +44,15 @@ end
 function M.clean(headers)
     local lifetime = headers:get("x-accel-expires")
     local control = (headers:get("cache-control") or ""):lower()
-    if (lifetime or ""):find("^[1-9]%d*$") and not headers:get("cdn-cache-control")
-        and not (control:find("private") or control:find("no%-")) then
+    local is_stated = headers:get("cdn-cache-control") or headers:get("expires")
+        or control:find("max%-?age") or control:find("private") or control:find("no%-")
+    if (lifetime or ""):find("^[1-9]%d*$") and not is_stated then
         headers:set("CDN-Cache-Control", "max-age=" .. lifetime)  -- which says the same to peers
     end
     headers:remove_hop_by_hop():remove_if(function(name, value)
-        return name:find("^x%-rollcache%-") or name == "x-pad" or name:find("^x%-accel%-")
-            and name ~= "x-accel-redirect" and not (name == "x-accel-expires" and value == "0")
+        local is_heeded = name == "x-accel-redirect" or HEEDED[name] == value
+        return name:find("^x%-rollcache%-") or name == "x-pad"
+            or name:find("^x%-accel%-") and not is_heeded
     end)
     if not headers:get("date") then
         headers:add("Date", ngx.http_time(ngx.time()))

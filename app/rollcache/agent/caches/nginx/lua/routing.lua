@@ -7,7 +7,7 @@
 --
 -- What no cache has goes to the gateway. That may send the request here `again`, with a reason:
 --
---   first        the entry that was known to be whole is no longer fresh
+--   first        as at the start, since what was known of the entry has changed
 --   own          ask no peer, and look the content up anew
 --   pass         store nothing
 --   cors         the page's CORS headers are known now
@@ -23,7 +23,7 @@ local cors, settings = require("rc_cors"), require("rc_settings")
 
 ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
 
-local var = ngx.var
+local is_internal, var = ngx.req.is_internal, ngx.var
 local NOT_A_HOP_HEADER = Headers.set_of("close content-length host x-forwarded-for")
 local UNCACHED = Headers.set_of("@rollcache_pass @rollcache_private")
 -- Each worker remembers the ways of some usual requests, until a place or a note changes.
@@ -105,6 +105,10 @@ local function to_reactive(place, again)
     end
     local whole = first and first.status ~= 206 or not first and mode == "whole"
     local passes = mode == "pass" and not first
+    local is_cold = not (mode or range or again or entries.exists(settings.reactive, key))
+    if is_cold and not notes.claim(key) then
+        return go("pass", "queue", key)
+    end
     if passes and (range or var.http_if_none_match or var.http_if_modified_since) then
         return go("pass", "pass", key)  -- so that the origin sees them
     elseif range and not whole and (settings.cramped or mode == "ranged") then
@@ -118,12 +122,14 @@ local function to_reactive(place, again)
     var.rc_bypass = passes and 1 or ""
     local start = not whole and tonumber((range or ""):match("^bytes=(%d+)")) or 0
     expire_if_asked(settings.reactive, keys.of_slice(key, start - start % settings.slice))
-    return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key), not mode
+    return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key),
+        not (mode or is_cold)
 end
 
 local function is_private()
-    local method = var.request_method
+    local method, length = var.request_method, var.content_length or "0"
     return method ~= "GET" and method ~= "HEAD" or var.http_authorization
+        or length ~= "0" or var.http_transfer_encoding
         or ids.has_own_cookie(var.http_cookie) or (var.http_upgrade or ""):lower() == "websocket"
 end
 
@@ -177,6 +183,13 @@ local function to_fill()
     return ""
 end
 
+-- An error_page or an X-Accel-Redirect has no location of its own, so the origin must have it. A
+-- subrequest fails, as it shares its variables with a request that may be using them.
+local function to_page()
+    var.rc_again = ngx.is_subrequest and "subrequest" or "page"
+    return ngx.escape_uri(var.uri):gsub("%%2F", "/") .. var.is_args .. (var.args or "")
+end
+
 -- Removes the headers that the client's Connection names. True if there were none.
 local function drop_hop_headers()
     local was_plain = true
@@ -191,6 +204,10 @@ end
 
 -- Chooses the request's location, and returns its key.
 function M.first()
+    if is_internal() and (ngx.is_subrequest or var.status ~= "000"
+        or var.upstream_http_x_accel_redirect) then
+        return to_page()
+    end
     local request, changes = var.rc_request, notes.changes()
     if not changes or changes ~= ways_as_of or way_count == MOST_WAYS then
         ways, way_count, ways_as_of = {}, 0, changes
@@ -228,11 +245,12 @@ function M.again()
     local status = (var.upstream_status or ""):match("50[24]$")
     local reason = told or status == "504" and "unreachable" or "pass"
     if ngx.is_subrequest then
-        return refuse(204)  -- any body would pass for the file's next bytes
+        var.rc_next = "@rollcache_204"  -- any body would pass for the file's next bytes
+        return var.rc_key  -- which the main request still needs
     elseif tonumber(reason) or not told and UNCACHED[var.rc_next] then
         return refuse(tonumber(reason) or status or 502)
     elseif reason == "first" then
-        return (route())
+        return (route(reason))
     end
     var.rc_again = reason == var.rc_again and "pass" or reason
     return (route(var.rc_again))

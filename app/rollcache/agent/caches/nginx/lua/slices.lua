@@ -3,6 +3,11 @@
 -- A request for each slice could meet another server or an expired link. So the request that
 -- begins a download keeps it open, and leaves each next slice in a file for whichever worker is
 -- asked for it. It stays one slice ahead, so a client that leaves costs little more than it read.
+--
+-- The two sides meet in the shared notes, which have:
+--   FILE           a promise: a download will leave the slice in that file. Taking it deletes it.
+--   wanted FILE    a request waits for that slice, so the download should not wait for the last
+--   size KEY, version KEY, vary VERSION   what the last download showed of a file
 local entries, fields = require("rc_entries"), require("rc_fields")
 local http, keys, replies = require("rc_http"), require("rc_keys"), require("rc_replies")
 local has_room, settings = require("rc_room"), require("rc_settings")
@@ -10,7 +15,10 @@ local has_room, settings = require("rc_room"), require("rc_settings")
 local notes = ngx.shared.rc_notes
 local SLICE = settings.slice
 local PATIENCE_SECONDS = 60  -- for the client to want the next slice, or the origin to send a byte
+local PROMISE_SECONDS = 2  -- after which a slice is no longer expected from a worker that has died
 local SHORTEST_PAUSE, LONGEST_PAUSE = 0.001, 0.05
+local MOST_WAITING = 32  -- downloads in each worker
+local waiting = {}
 local M = {}
 
 -- A request keeps a file open for each slice, and must leave some for the others.
@@ -45,16 +53,20 @@ function M.last_wanted(ask)
     return last
 end
 
--- Deletes the slices of any other version, which would break a download off.
-function M.keep_only(ask, version, size)
-    size = size or notes:get("size " .. ask.key) or ask.start
-    if notes:get("version " .. ask.key) ~= version or ask.joining then
-        notes:set("version " .. ask.key, version)
+-- Whether a slice of another version is stored, which would break a download of this one off.
+function M.has_other_version(ask, version, size)
+    if notes:get("version " .. ask.key) ~= version then
         for start = 0, size - 1, SLICE do
-            local entry = stored(ask, start)
-            entries.delete(entry and entry.version ~= version and entry)
+            if (stored(ask, start) or {version = version}).version ~= version then
+                return true
+            end
         end
+        notes:set("version " .. ask.key, version)
     end
+end
+
+function M.delete_first(ask)
+    entries.delete(stored(ask, 0))
 end
 
 -- The file that a slice is left in. While the same name is in `notes`, that file will come.
@@ -82,6 +94,22 @@ local function await(condition)
     until ngx.now() > deadline
 end
 
+-- Whether a slice has been taken, or the next one is wanted. Nothing tells a download that its
+-- client has left, so of too many that wait the oldest gives up, and frees its connections.
+local function await_taker(path, upcoming)
+    waiting[#waiting + 1] = path
+    local outcome = await(function()
+        return (not exists(path) or upcoming and notes:get("wanted " .. upcoming)) and "taken"
+            or #waiting > MOST_WAITING and waiting[1] == path
+    end)
+    for at = #waiting, 1, -1 do
+        if waiting[at] == path then
+            table.remove(waiting, at)
+        end
+    end
+    return outcome == "taken"
+end
+
 -- A function that gives a reader of the answer's next so many bytes.
 local function cutter(answer)
     local rest = ""
@@ -106,11 +134,8 @@ local function leave(path, head, length, read)
         return false
     end
     file:setvbuf("no")
-    local sink = {send = function(_, part)
-        notes:expire(path, 2 * PATIENCE_SECONDS)
-        return file:write(part)
-    end}
-    local whole = sink:send(#head + length .. "\n" .. head) and http.send_body(sink, read)
+    local sink = {send = function(_, part) return file:write(part) end}
+    local whole = file:write(#head + length .. "\n" .. head) and http.send_body(sink, read)
     file:close()
     return whole
 end
@@ -129,9 +154,11 @@ function M.send(ask, answer, version, first, last, size)
     end
     local function promise(start)
         local path = file_of(ask, version, start)
-        return math.min(start + SLICE, size) <= last + 1 and start < size and ask.method ~= "HEAD"
-            and has_room(3 * SLICE) and (stored(ask, start) or {}).version ~= version
-            and notes:add(path, true, 2 * PATIENCE_SECONDS) and path
+        local is_coming = start < size and math.min(start + SLICE, size) <= last + 1
+        local is_needed = ask.method ~= "HEAD" and (stored(ask, start) or {}).version ~= version
+        if is_coming and is_needed and has_room(3 * SLICE) then
+            return notes:add(path, true, PROMISE_SECONDS) and path
+        end
     end
     notes:set("vary " .. version, headers:get("vary"))
     notes:set("size " .. ask.key, size)
@@ -141,17 +168,23 @@ function M.send(ask, answer, version, first, last, size)
     ask.outlasts_its_reply = true
     local start, upcoming = ask.start, answer.expires > 0 and promise(ask.start + SLICE)
     local head, _, read = reply_for(start)
+    local path
+    local keeping = ngx.thread.spawn(function()
+        while true do
+            ngx.sleep(PROMISE_SECONDS / 4)
+            notes:expire(path or "none", PROMISE_SECONDS)
+            notes:expire(upcoming or "none", PROMISE_SECONDS)
+        end
+    end)
     local going = ask.socket:send(head) and http.send_body(ask.socket, read)
     while going and upcoming do
-        local path = upcoming
-        start = start + SLICE
+        path, start = upcoming, start + SLICE
         upcoming = promise(start + SLICE)
-        going = leave(path, reply_for(start)) and await(function()
-            return not exists(path) or upcoming and notes:get("wanted " .. upcoming)
-        end)
+        going = leave(path, reply_for(start)) and await_taker(path, upcoming)
         os.remove(path)
         notes:delete(path)
     end
+    ngx.thread.kill(keeping)
     if upcoming then
         notes:delete(upcoming)
     end
@@ -162,8 +195,8 @@ end
 function M.join(ask)
     local path = file_of(ask, ask.joining, ask.start)
     local file = await(function()
-        return io.open(path, "rb") or not notes:get(path)
-            or notes:set("wanted " .. path, true, 2 * LONGEST_PAUSE) and false
+        notes:set("wanted " .. path, true, 2 * LONGEST_PAUSE)
+        return not notes:get(path) or io.open(path, "rb")
     end)
     if not io.type(file) then
         return false

@@ -42,7 +42,10 @@ local function ask_peer(name, role, method, target, headers)
         local bare = Headers.parse("Host: " .. peer.host)
         local probe = {method = "HEAD", target = settings.probe, headers = bare, seconds = 1}
         local answer = http.ask(server, probe)
-        return answer and (answer.close() or true)
+        if answer then
+            answer.close()
+        end
+        return answer ~= nil
     end
     local answer, failure = http.ask(server, {
         method = method, target = target, headers = headers,

@@ -2,8 +2,9 @@
 local admission, entries = require("rc_admission"), require("rc_entries")
 local events, fields, Headers = require("rc_events"), require("rc_fields"), require("rc_headers")
 local has_room, notes, renewal = require("rc_room"), require("rc_notes"), require("rc_renewal")
-local replies, settings = require("rc_replies"), require("rc_settings")
-local slices, sources = require("rc_slices"), require("rc_sources")
+local places, replies = require("rc_places"), require("rc_replies")
+local settings, slices = require("rc_settings"), require("rc_slices")
+local sources = require("rc_sources")
 
 local M = {}
 
@@ -55,7 +56,10 @@ local function reply_for_copy(ask, answer)
     local fits = (from_agent or length <= settings.slice) and has_room(length)
     if fits and admission.admit(ask, answer) then
         replies.sign(answer.headers)
-        return replies.store(ask, answer) and not from_agent and events.note_replacement(ask)
+        if replies.store(ask, answer) and not from_agent then
+            events.note_replacement(ask)
+        end
+        return
     elseif not (from_agent or is_passing(answer.status)) then
         events.withdraw_copy(ask)
         if answer.status == 200 and length > settings.slice then
@@ -91,6 +95,13 @@ local function reply_with_later_slice(ask, answer)
     return true
 end
 
+local function outdate(ask)
+    slices.delete_first(ask)  -- or it would be back when nginx forgets the new keys
+    if ask.key:find(" " .. places.of(ask.place.content).tag .. " ", 1, true) then  -- not twice
+        notes.outdate(ask.place.content)
+    end
+end
+
 -- What the answer shows of how the content's requests should be handled. See notes.lua.
 local function mode_for(ask, answer, is_admitted, makes_slices)
     if not is_admitted then
@@ -115,14 +126,18 @@ local function reply_for_reactive(ask, answer)
     if answer.status ~= 416 then
         notes.set_mode(ask.key, mode_for(ask, answer, is_admitted, version))
     end
-    if is_admitted and version and has_room(last - first) then
+    notes.release(ask.key)
+    if is_admitted and version and slices.has_other_version(ask, version, size) then
+        answer.close()
+        outdate(ask)
+        return replies.again(ask, "first")
+    elseif is_admitted and version and has_room(last - first) then
         replies.sign(answer.headers)
-        slices.keep_only(ask, version, size)
-        notes.note_change()
+        notes.note_change()  -- it is no longer in one piece, if it was
         return slices.send(ask, answer, version, first, last, size)
     elseif answer.status == 200 and ask.start > 0 and is_admitted then
         answer.close()
-        slices.keep_only(ask, "", size)
+        slices.delete_first(ask)
         return replies.again(ask, "own")  -- it belongs under the first slice's key
     elseif answer.status == 206 or answer.status == 416 then
         answer.close()
@@ -148,7 +163,7 @@ local function fetch_later_slice(ask)
             return replies.fail(ask)
         end
     end
-    slices.keep_only(ask, "")
+    outdate(ask)
     return replies.fail(ask)
 end
 
@@ -197,6 +212,7 @@ function M.serve(ask)
     elseif not is_worth_fetching(ask, entry) then
         return replies.again(ask, "pass")
     end
+    notes.extend_claim(ask.key)
     return fetch_and_reply(ask, entry)
 end
 
