@@ -1,7 +1,7 @@
 """What a station sends to the controller, and what it gets back."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, WrapValidator
 
@@ -24,6 +24,8 @@ _IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Bytes = Annotated[int, Field(ge=0, le=10**18)]
 Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
+BLOCK_BYTES = 4096
+_Sizes = TypeVar("_Sizes", bound=Any)
 
 
 class Traffic(Document):
@@ -45,6 +47,21 @@ class Fetched(Document):
 
     peer: Bytes = 0
     origin: Bytes = 0
+
+
+class Overhead(Document):
+    """A copy takes its size plus `head`, in whole blocks of 4,096 bytes, and then `rest`."""
+
+    head: Annotated[int, Field(ge=0, le=2**20)]
+    """The bytes that are stored in one file with the body."""
+    rest: Annotated[int, Field(ge=0, le=2**20)]
+    """What its other files take on the disk, on average."""
+
+
+def in_blocks(size: _Sizes) -> _Sizes:
+    """What a file of this size takes on a disk. For a number or an array."""
+    rounded: _Sizes = size + -size % BLOCK_BYTES
+    return rounded
 
 
 class Report(Document):
@@ -81,6 +98,9 @@ class Report(Document):
     """What the station can do beyond holding copies and following routes. With `front`, its
     reactive cache can keep what peers send. Unknown names are ignored. A station whose report has
     no such list is taken to have `front`."""
+    overhead: Overhead | None = Field(default=None, exclude_if=lambda overhead: overhead is None)
+    """With `"share": "auto"`, plans charge each copy at this station what it takes on the disk,
+    unless its content is pinned. Without this, they charge its size."""
 
 
 class Ack(Document):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from rollcache.documents.network import DAY_SECONDS, Network
-from rollcache.documents.stations import Ack, Report
+from rollcache.documents.stations import Ack, Overhead, Report
 from rollcache.planning.horizon_trials import Trials
 from rollcache.planning.numbering import Holdings
 from rollcache.planning.sizes import Sizes
@@ -33,14 +33,18 @@ class Ledger:
     splits: SplitTrials = field(default_factory=SplitTrials)
     # By station, the period of its newest report and whether by that it can be a front.
     front_ability: Mapping[str, tuple[int, bool]] = field(default_factory=dict)
+    overheads: Mapping[str, Overhead] = field(default_factory=dict)  # by that same report
 
     def with_abilities(self, period: int, reports: Mapping[str, Report]) -> Self:
-        """The ledger with the reports' abilities, unless newer ones were taken in."""
-        known = dict(self.front_ability)
+        """The ledger with the reports' abilities and overheads, unless newer ones were taken in."""
+        known, overheads = dict(self.front_ability), dict(self.overheads)
         for station, report in reports.items():
             if station not in known or period >= known[station][0]:
                 known[station] = period, report.abilities is None or "front" in report.abilities
-        return replace(self, front_ability=known)
+                overheads.pop(station, None)
+                if report.overhead:
+                    overheads[station] = report.overhead
+        return replace(self, front_ability=known, overheads=overheads)
 
     def frontless(self, network: Network) -> tuple[str, ...]:
         """The stations that have said that they cannot be a front."""

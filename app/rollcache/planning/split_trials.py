@@ -11,6 +11,7 @@ import numpy as np
 from rollcache.documents.network import SHARE_STEPS, Network, ReactiveMode
 from rollcache.documents.stations import Report
 from rollcache.planning import network_arrays
+from rollcache.planning.footprints import Footprints
 from rollcache.planning.history import History
 from rollcache.planning.split import Split, split_in_force
 from rollcache_optimizer import Stage
@@ -119,11 +120,12 @@ class SplitTrials:
             errors += np.array([*map(share, _BUNCHINGS)]) - measured
         return tuple(errors.tolist())
 
-    def planned_capacities(self, network: Network, stage: Stage) -> Ints:
+    def planned_capacities(self, network: Network, stage: Stage, footprints: Footprints) -> Ints:
         """The stage's capacities, less the share. That never displaces a pin or a frozen copy."""
         left = {s.id: s.capacity - self._least_space(network, s.capacity) for s in network.stations}
         needed = loads_of(stage.pinned, stage.sizes) + stage.sizes[stage.required].sum()
-        needed = np.where(stage.frozen, loads_of(stage.held, stage.sizes), needed)
+        held = loads_of(stage.held, stage.sizes) + footprints.padding_of(stage.held)
+        needed = np.where(stage.frozen, held, needed)
         wanted = np.maximum([left[station] for station in network.station_ids], needed)
         return np.minimum(wanted, stage.capacities)
 
@@ -133,12 +135,19 @@ class SplitTrials:
         return network.reactive.space(capacity)
 
     def around(
-        self, network: Network, stage: Stage, placement: Placement, counts: Demand, can_front: Bools
+        self,
+        network: Network,
+        stage: Stage,
+        placement: Placement,
+        padding: Ints,
+        counts: Demand,
+        can_front: Bools,
     ) -> Self:
         """With the split for this placement. An automatic share also gets what that leaves free."""
         ids, before = network.station_ids, self.split or Split({}, "local")
         capacities = {station.id: station.capacity for station in network.stations}
-        loads, flows = loads_of(placement, stage.sizes).tolist(), _flows(stage, placement, counts)
+        loads = (loads_of(placement, stage.sizes) + padding).tolist()
+        flows = _flows(stage, placement, counts)
         spaces, fronts, smoothed, kept = {}, {}, {}, _decay(network)
         for station, load, flow, able in zip(ids, loads, flows.tolist(), can_front, strict=True):
             capacity = capacities[station]

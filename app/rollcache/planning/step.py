@@ -17,6 +17,7 @@ from rollcache.planning.announcements import StandingAnnouncements
 from rollcache.planning.columns import Columns
 from rollcache.planning.confinement import confine
 from rollcache.planning.decision import Decision
+from rollcache.planning.footprints import Footprints, Priced
 from rollcache.planning.free_plans import is_free, penalty_of
 from rollcache.planning.history import History, counts_of
 from rollcache.planning.horizon_trials import Trials
@@ -119,26 +120,35 @@ def step(
         policy, solve = POLICIES.load(chosen.name).scheme(terms)
     weights = confine(network, history, policy(outlook), sizes)
     stage, splits = _stage(state, network, closed, weights, sizes, free=free), SplitTrials()
+    footprints = Footprints.of(network, ledger.overheads, stage)
     if network.reactive.is_auto:
         seen = Seen(earlier, history, reports, stage.held, sizes, can_front)
         splits = ledger.splits.advance(network, seen)
-        stage = replace(stage, capacities=splits.planned_capacities(network, stage))
+        stage = replace(stage, capacities=splits.planned_capacities(network, stage, footprints))
     stage = scheme.with_reactive_allowance(network, stage)
     by_fetch = penalty_of(network, free=free).add == "fetch"
     cached = {name: tuple(one.cached) for name, one in reports.items()} if network.adopts else {}
     if by_fetch and cached:
         stage = with_free_adds(stage, history.placement(cached))
+    inventoried = np.isin(history.stations, ledger.inventoried)
+
+    def priced(stage: Stage) -> Priced:
+        if by_fetch and solve in (own, solver) and chosen.solver != "single_copy":
+            stage, solution = scheme.solve_at_fetch_prices(network, stage, solve)
+        else:
+            solution = solve(stage)
+        if solver is None and chosen.solver != "single_copy":  # These may drop copies on purpose.
+            solution = with_spare_copies(stage, solution, inventoried)
+        return stage, solution
+
     began = time.perf_counter()
-    if by_fetch and solve in (own, solver) and chosen.solver != "single_copy":
-        stage, solution = scheme.solve_at_fetch_prices(network, stage, solve)
-    else:
-        solution = solve(stage)
+    stage, solution = footprints.solve(stage, priced)
     solver_seconds = time.perf_counter() - began
-    if solver is None and chosen.solver != "single_copy":  # These may drop copies on purpose.
-        solution = with_spare_copies(stage, solution, np.isin(history.stations, ledger.inventoried))
+    padding = footprints.padding_of(solution.placement)
     if network.reactive.is_auto:
         believed = history.believed_counts
-        splits = splits.around(network, stage, solution.placement, believed, can_front)
+        splits = splits.around(network, stage, solution.placement, padding, believed, can_front)
+    stage = replace(stage, capacities=stage.capacities - padding)  # so explanations see no room
 
     placement = _by_value(history, stage, solution.placement)
     silent, placed = closed.silent(history.stations), np.diff(solution.placement.indptr) > 0

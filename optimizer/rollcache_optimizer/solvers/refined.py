@@ -11,6 +11,7 @@ from rollcache_optimizer.auction.moves import SPACE
 from rollcache_optimizer.auction.pricing import Auction
 from rollcache_optimizer.bounds.subsets import MOST_STATIONS, subset_bound
 from rollcache_optimizer.bounds.volume import volume_bound
+from rollcache_optimizer.feasibility.padded import PaddedStage
 from rollcache_optimizer.feasibility.repair import Start, repair
 from rollcache_optimizer.feasibility.trimming import trimmed
 from rollcache_optimizer.lanes import Lanes, lanes_for
@@ -106,6 +107,8 @@ def _sampled_prices(
         banned=stage.banned[sample],
         required=stage.required[sample],
     )
+    if isinstance(sampled, PaddedStage):
+        sampled = replace(sampled, padding=sampled.padding[sample])
     start = repair(sampled)
     placement, _ = replace_in_order(
         start, start.placement, heaviest_contents(sampled, None), deadline

@@ -86,10 +86,13 @@ class Reporter:
         """The finished periods' reports, with the inventory as it is now, if that is due."""
         if due := self._journal.unsent(self._latest_start):
             inventory = self._store.check() if self._inventory_is_due() else None
+            hands_over = self._cache and self._cache.serves_clients
+            overhead = self._store.overhead() if hands_over else None
             for start in due:
                 report = self._journal.report(start, inventory)
                 if self._cache:
-                    report = report.model_copy(update={"abilities": self._cache.abilities})
+                    told = {"abilities": self._cache.abilities, "overhead": overhead}
+                    report = report.model_copy(update=told)
                 if self._cache and start == due[-1]:
                     found = self._cache.reactive.among(report.counts, self._journal.homed(start))
                     cached = [content for content in found if not self._store.get(content)]

@@ -9,18 +9,24 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from math import ceil
 from pathlib import Path
+from statistics import fmean
 from typing import BinaryIO
 
 from pydantic import ValidationError
 
 from rollcache.agent.disk import delete, files_in, make_folder, read_ahead, replace_file, size_of
 from rollcache.agent.store.copies import GZIP, Bodies, Copy, Held
+from rollcache.documents.stations import BLOCK_BYTES, Overhead, in_blocks
 
 # No other file is ever deleted.
 _OWN_FILE = re.compile(r"(?P<name>[0-9a-f]{2}/[0-9a-f]{30}-[0-9a-f]{8})(\.json|\.gzip)?(\.part)?")
 _SPOT_CHECKS = 10
 _READ_AHEAD = 1000  # records
+_MEASURED = 100  # copies
+_USUAL_HEAD = 1536  # bytes
+_STEP = 128  # bytes
 _log = logging.getLogger(__name__)
 
 
@@ -97,6 +103,21 @@ class Store:
         chosen, self._unchecked[-_SPOT_CHECKS:] = self._unchecked[-_SPOT_CHECKS:], []
         if any(self._drop_if_lost(content, closely=True) for content in chosen):
             self.check()
+
+    def overhead(self) -> Overhead:
+        """What a copy that is handed over takes beyond its size, by a sample of those here."""
+        contents, heads, rests = self.contents(), [], []
+        for copy in map(self.record, contents[:: len(contents) // _MEASURED + 1]):
+            with suppress(OSError):  # it has just been evicted or replaced
+                if copy and copy.handed_over:
+                    taken = in_blocks(size_of(f"{self._folder}/{copy.name}.json"))
+                    for encoding, form in copy.forms.items():
+                        with self.open(copy, encoding) as file:
+                            head = file.tell()
+                        taken += in_blocks(head + form.size)
+                    heads.append(head)
+                    rests.append(max(taken - in_blocks(head + copy.held.size), 0))
+        return Overhead(head=_mean(heads or [_USUAL_HEAD]), rest=_mean(rests or [BLOCK_BYTES]))
 
     def set_spare(self, content: str, spare: bool) -> None:
         """Say whether a download that is short of room may evict this content's copy."""
@@ -205,6 +226,11 @@ class Store:
 
     def _delete(self, file: str) -> None:
         delete(f"{self._folder}/{file}")
+
+
+def _mean(sizes: list[int]) -> int:
+    """Rounded up to a step, so that a new sample does not move the plan."""
+    return ceil(fmean(sizes) / _STEP) * _STEP
 
 
 def _recorded_in(root: Path) -> Iterator[str]:
