@@ -51,26 +51,22 @@ class Purged:
 
     def __init__(self, contents: Iterable[str] = (), prefixes: Iterable[str] = ()) -> None:
         self.contents = frozenset(contents)
-        self.prefixes = _outermost(map(canonical, prefixes))
+        self.prefixes: list[str] = []  # canonical and sorted, with none that lies under another
+        for prefix in sorted(map(canonical, prefixes)):
+            if not (self.prefixes and prefix.startswith(self.prefixes[-1])):
+                self.prefixes.append(prefix)
         self._forms = frozenset(map(normal, self.contents))
-        self._prefixes = _outermost(map(normal, self.prefixes))
 
     def __bool__(self) -> bool:
         return bool(self.contents or self.prefixes)
 
     def __contains__(self, content: str) -> bool:
         form = normal(content)
-        after = bisect_right(self._prefixes, form)
-        return form in self._forms or (after > 0 and form.startswith(self._prefixes[after - 1]))
+        return form in self._forms or self._has_prefix(form) or self._has_prefix(canonical(content))
 
     def among(self, contents: Iterable[str]) -> set[str]:
         return set(filter(self.__contains__, contents)) if self else set()
 
-
-def _outermost(prefixes: Iterable[str]) -> list[str]:
-    """Sorted, and without those that lie under another."""
-    kept: list[str] = []
-    for prefix in sorted(prefixes):
-        if not (kept and prefix.startswith(kept[-1])):
-            kept.append(prefix)
-    return kept
+    def _has_prefix(self, form: str) -> bool:
+        after = bisect_right(self.prefixes, form)
+        return after > 0 and form.startswith(self.prefixes[after - 1])

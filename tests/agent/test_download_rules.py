@@ -6,10 +6,12 @@ import pytest
 
 from rollcache.agent import caching
 from rollcache.agent.asking import FetchError
+from rollcache.agent.caches.nginx.keys import copy_key
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.fetching import Fetcher
 from rollcache.agent.filling.jobs import Job
 from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.store import Store
 from tests.agent.memory import PERIOD, MemoryBodies
 from tests.agent.origin import MODIFIED, File
@@ -137,3 +139,14 @@ def test_a_copy_keeps_the_date_and_nothing_that_a_station_has_added(fetch, origi
         True,
         False,
     )
+
+
+def test_a_cap_leaves_a_ban_that_is_meant_for_clients():
+    headers = {"cache-control": "private", "cdn-cache-control": "max-age=3600"}
+    assert caching.capped(headers, 300, 0, 60) == headers | {"cdn-cache-control": "max-age=300"}
+
+
+def test_a_copy_keeps_the_key_that_version_0_2_gave_it():
+    headers = {"cache-control": "s-maxage=600", "cdn-cache-control": "max-age=600"}
+    copy = Copy(size=1, headers=headers, content="/a", name="ab/cd-0123abcd", fresh_until=0)
+    assert copy_key("/a", copy.held, "") == "m0123abcd /a"

@@ -21,7 +21,7 @@ def purge(bed, origin, *contents, prefixes=()):
 
 def test_a_prefix_drops_all_under_it_from_the_disk_and_nothing_else(bed, origin):
     gone = ["/shows/planned", "/shows/cached?x=1", "/%73hows/spelled", "/shows/", "/films/a"]
-    gone += ["/./shows/dotted", "//shows//doubled"]
+    gone += ["/./shows/dotted", "//shows//doubled", "/shows/..%2Fliteral"]
     kept = ["/shows2/planned", "/shows2/cached", "/old/shows/a", "/shows", "/Shows/a"]
     origin.add(*gone, *kept)
     origin.add("/shows/large", size=2_500_000)

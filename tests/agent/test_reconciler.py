@@ -4,6 +4,7 @@ import pytest
 
 from rollcache.agent.asking import FetchError
 from rollcache.agent.filling.fetching import NotYetError
+from rollcache.agent.filling.pausing import BusyError
 from tests.agent.memory import PERIOD, SIZE, Station
 
 
@@ -139,3 +140,15 @@ def test_a_plan_is_not_in_force_while_the_cache_has_a_trouble(north):
     north.cache.troubles, north.cache.has_failed = {}, False
     north.settle()
     assert (north.reconciler.version_in_force, north.reconciler.purged_through) == (1, 1)
+
+
+def test_a_copy_that_is_lost_late_in_a_period_waits_out_the_origins_short_pause(north):
+    north.follow(add=["/a"])
+    north.clock.sleep(PERIOD / 2)
+    until = north.clock.now + 5
+    north.before_fetch = failing(
+        BusyError("429", until, asked=True), lambda _: north.clock.now < until
+    )
+    north.bodies.clear()
+    north.settle()
+    assert (north.cache.served, [ack.failed for ack in north.acks]) == ({"/a": "copy"}, [{}])

@@ -101,7 +101,9 @@ def capped(headers: Headers, seconds: float, now: float, period_seconds: int) ->
     control += [name for name in ("public", "no-transform") if name in _directives(headers)]
     control += [] if may_serve_stale(headers) else ["must-revalidate"]
     kept = {n: v for n, v in headers.items() if n not in ("age", "cdn-cache-control", "expires")}
-    return kept | {"cache-control": ", ".join(control)}
+    # If only CDN-Cache-Control lets us keep it, clients are still told that they may not.
+    name = "cdn-cache-control" if forbids_sharing(kept) else "cache-control"
+    return kept | {name: ", ".join(control)}
 
 
 def may_serve_stale(headers: Headers) -> bool:
@@ -115,7 +117,8 @@ def is_public(headers: Headers) -> bool:
 def with_standard_lifetime(headers: Headers) -> dict[str, str]:
     """The headers with a positive X-Accel-Expires as a CDN-Cache-Control, which reaches peers."""
     lifetime = headers.get("x-accel-expires", "")
-    restricted = re.search("max-?age|private|no-", headers.get("cache-control", "").lower())
+    control = headers.get("cache-control", "").lower()
+    restricted = re.search("max-?age|private|no-|revalidate", control)
     if restricted or "expires" in headers or not re.fullmatch("[1-9][0-9]*", lifetime):
         return dict(headers)
     return {"cdn-cache-control": f"max-age={lifetime}", **headers}

@@ -23,6 +23,7 @@ _MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
 _IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Bytes = Annotated[int, Field(ge=0, le=10**18)]
+FRONT = "front"  # the ability to keep what peers send
 Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
 BLOCK_BYTES = 4096
 _Sizes = TypeVar("_Sizes", bound=Any)

@@ -44,7 +44,8 @@ class Footprints:
             return solve(stage)
         padded = PaddedStage.around(stage, self.padding)
         priced, first = solve(_only_for(self.charged, padded, stage.held))
-        if self.charged.all():
+        fitting = loads_of(stage.held, stage.sizes) <= stage.capacities
+        if (self.charged | (stage.frozen & fitting)).all():  # the second turn could change nothing
             return replace(stage, discounts=priced.discounts), first
         repriced, second = solve(_only_for(~self.charged, stage, first.placement))
         if priced.discounts is not None and repriced.discounts is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from rollcache.documents.network import DAY_SECONDS, Network
-from rollcache.documents.stations import Ack, Overhead, Report
+from rollcache.documents.stations import FRONT, Ack, Overhead, Report
 from rollcache.planning.horizon_trials import Trials
 from rollcache.planning.numbering import Holdings
 from rollcache.planning.sizes import Sizes
@@ -40,7 +40,7 @@ class Ledger:
         known, overheads = dict(self.front_ability), dict(self.overheads)
         for station, report in reports.items():
             if station not in known or period >= known[station][0]:
-                known[station] = period, report.abilities is None or "front" in report.abilities
+                known[station] = period, report.abilities is None or FRONT in report.abilities
                 overheads.pop(station, None)
                 if report.overhead:
                     overheads[station] = report.overhead

@@ -121,7 +121,7 @@ class SplitTrials:
         return tuple(errors.tolist())
 
     def planned_capacities(self, network: Network, stage: Stage, footprints: Footprints) -> Ints:
-        """The stage's capacities, less the share. That never displaces a pin or a frozen copy."""
+        """The stage's capacities, less the share. The share displaces no pin and no frozen copy."""
         left = {s.id: s.capacity - self._least_space(network, s.capacity) for s in network.stations}
         needed = loads_of(stage.pinned, stage.sizes) + stage.sizes[stage.required].sum()
         held = loads_of(stage.held, stage.sizes) + footprints.padding_of(stage.held)

@@ -11,9 +11,8 @@ from rollcache.agent.settings import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.spelling import Purged
 
-FRONT = "front"  # the ability to keep what peers send
 HOMED = "HOME"  # the method under which a cache logs peers' requests to it as their home
-Chore = tuple[Callable[[], None], float]  # and the seconds between two runs of it
+Chore = tuple[Callable[[], None], float]  # a task, and the seconds between its runs
 
 
 @dataclass(frozen=True)

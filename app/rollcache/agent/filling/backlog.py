@@ -23,7 +23,8 @@ class Backlog:
         self._missing: deque[str] = deque()
         self._deferred: list[tuple[float, str]] = []
         self._expiries: list[tuple[float, str]] = []
-        self._adds_from = self._waiting_since = self._added_at = self._patience = 0.0
+        self._adds_from = self._waiting_since = self._patience = 0.0
+        self._refused_since: float | None = None
 
     @property
     def has_adds(self) -> bool:
@@ -64,16 +65,18 @@ class Backlog:
 
     def defer_until(self, content: str, until: float) -> bool:
         """Try it again after the origin's pause. False if the plan should not wait that long."""
-        if until - self._added_at > self._patience:
+        if self._refused_since is None:
+            self._refused_since = self._clock.monotonic()
+        if until - self._refused_since > self._patience:
             return False
         heapq.heappush(self._deferred, (until, content))
         return True
 
     def note_progress(self, *, by_peer: bool) -> None:
-        """A copy has come, so those that wait for the same kind of source get their time anew."""
-        self._added_at = self._clock.monotonic()
+        """A copy has come, so restart the patience with the origin, and perhaps with peers."""
+        self._refused_since = None
         if by_peer:
-            self._waiting_since = self._added_at
+            self._waiting_since = self._clock.monotonic()
 
     def expect_expiry(self, content: str, at: float) -> None:
         heapq.heappush(self._expiries, (at, content))

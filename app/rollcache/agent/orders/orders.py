@@ -1,4 +1,4 @@
-"""The controller's newest word to this station, in SQLite, so that a change costs only itself."""
+"""The newest plan and settings for this station, in SQLite, so that small changes are cheap."""
 
 import logging
 import sqlite3

@@ -30,9 +30,8 @@ class Stamps:
         return self._db.column("SELECT content FROM stamps")
 
     def prefixes(self) -> dict[str, float]:
-        """Each purged prefix in its normal form, with its stamp."""
-        rows = self._db.execute("SELECT prefix, at FROM prefixes ORDER BY at")
-        return {normal(prefix): at for prefix, at in rows}
+        """Each purged prefix, with its stamp."""
+        return dict(self._db.execute("SELECT prefix, at FROM prefixes"))
 
     def note_purge(self, purged: Purged, at: float) -> None:
         for content in {*purged.contents, *map(normal, purged.contents)}:

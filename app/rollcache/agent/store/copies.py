@@ -53,7 +53,8 @@ class Copy(Form):
     @property
     def held(self) -> Held:
         size = self.size + (self.gzip.size if self.gzip else 0)
-        stale = caching.may_serve_stale(self.headers)
+        # This is part of the stored key, which has always gone by Cache-Control alone.
+        stale = caching.may_serve_stale({"cache-control": self.headers.get("cache-control", "")})
         return Held(self.name, size, self.fresh_until, self.handed_over, bool(self.gzip), stale)
 
     @property

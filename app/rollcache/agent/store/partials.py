@@ -17,7 +17,7 @@ class Partial(BaseModel):
     """The record beside the first part of a file. It has the whole file's room reserved."""
 
     content: str
-    generation: str  # which a purge of the content changes
+    generation: str  # changes when the content is purged
     source: str
     headers: dict[str, str]  # with a strong validator
     whole_size: int
@@ -33,7 +33,7 @@ class Partial(BaseModel):
 
 
 class Partials:
-    """Those that no job is working on, for one thread."""
+    """The interrupted downloads that no job has taken up. For one thread."""
 
     def __init__(self, store: Store, is_wanted: Callable[[Partial], bool]) -> None:
         self._store, self._is_wanted = store, is_wanted
@@ -43,7 +43,7 @@ class Partials:
             with suppress(OSError, ValidationError, NoRoomError):
                 partial = Partial.model_validate_json(path.with_suffix(".json").read_bytes())
                 if partial.path(store) == path and path.exists() and is_wanted(partial):
-                    store.reserve(partial.whole_size)
+                    store.reserve(partial.whole_size, on_disk=partial.size)
                     self._idle[partial.content] = partial
                     continue
             _delete(path)

@@ -191,12 +191,12 @@ class Store:
         files = ((copy.plain_file(encoding), form) for encoding, form in copy.forms.items())
         return all(size_of(f"{self._folder}/{file}") == form.size for file, form in files)
 
-    def reserve(self, size: int) -> None:
+    def reserve(self, size: int, *, on_disk: int = 0) -> None:
         """Evict just enough for `size` more bytes, or nothing if that cannot be done."""
         with self._lock:
             make_folder(self.root)
             over = self._used + size - self.capacity
-            short = max(over, size - shutil.disk_usage(self.root).free)
+            short = max(over, size - on_disk - shutil.disk_usage(self.root).free)
             victims = []
             for content in reversed(self._spare):
                 if short <= 0:

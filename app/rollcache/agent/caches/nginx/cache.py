@@ -55,7 +55,6 @@ class NginxCache(Cache):
         self._asked_at: float | None = None
         self._published_at = 0.0
         self.follow_orders()
-        self._drop_private_entries()
         self._dialect.begin(self._places)
 
     @property
@@ -178,7 +177,7 @@ class NginxCache(Cache):
         was_in_force, self._in_force, self._error = self._in_force, self._nginx.sync(), None
         self._dialect.tidy(self._places)
         if self._in_force and not was_in_force:
-            self._drop_private_entries()  # which the old configuration may have stored meanwhile
+            self._drop_private_entries()
         mended = reloads and not self._nginx.is_inspected
         included = self._in_force and not (was_in_force or reloads)
         if mended or included:  # by the operator, perhaps just now
@@ -197,14 +196,13 @@ class NginxCache(Cache):
             self._reactive.follow_orders()
 
     def _drop_private_entries(self) -> None:
-        """Mend a store of version 0.2. It is done for good once nginx has our configuration."""
+        """Mend a store of version 0.2, once nginx has a configuration that stores no more such."""
         layout = self._layout
         if not layout.upgrade_mark.exists():
             for zone in (layout.reactive, layout.planned, layout.cors):
                 sweep_private(zone)
             self._store.check()
-            if self._in_force:
-                layout.upgrade_mark.touch()
+            layout.upgrade_mark.touch()
 
     def _was_wiped(self) -> bool:
         intact = self._dialect.is_intact(self._places) and self._nginx.has_folders(self._setup)

@@ -30,7 +30,9 @@ class Feedback:
         for event in self._events.new():
             if event.method in ("GET", "HEAD", _WITHDRAWN):
                 self._check_copy(event)
-            # Not every entry can be found, but without Lua each stray POST would be a reload.
+            # A stamp also hides the entries that `_drop` cannot find. Without Lua it costs a
+            # reload, which a POST is not worth if nothing was stored. The Lua logs
+            # every write as a PUT.
             elif self._drop(event.content) or event.method != "POST":
                 written.pop(event.content, None)
                 written[event.content] = event.stamp or event.ended

@@ -143,7 +143,7 @@ class Nginx:
         return not self._included or (others and reactive)
 
     def _write_first_files(self) -> None:
-        """nginx.conf may include them already, and then nginx shows nothing of it without them."""
+        """Write files for Lua if nginx has it. If nginx.conf includes ours already, `-T` fails."""
         with suppress(NginxError):
             self.setup = replace(self.setup, lua=self._has_lua(self._run("-T", "-q")))
         self._check_modules()
@@ -161,7 +161,7 @@ class Nginx:
         return ""
 
     def _check_modules(self) -> None:
-        """None of these can be loaded later, so nginx's own word on its build is final."""
+        """Refuse an nginx whose build lacks a module that we need. None can be loaded later."""
         needed = self._dialects(self.setup.lua).modules
         flags = [f"--with-http_{name}_module" for name in needed]
         missing = [flag for flag in flags if flag not in self._build]
@@ -217,7 +217,7 @@ class Nginx:
                     replace_file(path, text, mode=FILE_MODE if is_lua else secret_mode)
 
     def _delete_unused_lua(self) -> None:
-        """Not at the upgrade itself, as an old worker may have yet to load its Lua."""
+        """Delete earlier versions' Lua. That waits for a start, as old workers may yet load it."""
         used = self._text("lookup.conf")
         self._write({f.name: None for f in self._folder.glob(_LUA_FILES) if f.name not in used})
 

@@ -15,13 +15,13 @@ from rollcache.agent.caches.nginx.sweeping import sweep
 from rollcache.agent.clock import Clock
 from rollcache.agent.disk import delete
 from rollcache.agent.orders.orders import Orders
-from rollcache.spelling import Purged, normal
+from rollcache.spelling import Purged, canonical, normal
 
 _MOST_LISTED = 100_000  # of the contents that clients asked for, and of those that peers did
 
 
 class ReactiveZone:
-    """It does not find the entries that were made for an `Origin`.
+    """The `Reactive` of nginx. It does not find the entries that were made for an `Origin`.
 
     `host` gives the name under which the gateway serves the zone, while it does.
     """
@@ -64,7 +64,8 @@ class ReactiveZone:
             self.follow_orders()
             for content in contents:
                 form = normal(content)
-                if form == content or not self._orders.routes.get(form).stamp:  # or it was purged
+                was_purged = form != content and self._orders.routes.get(form).stamp
+                if not was_purged:
                     self._aside.keep(content, self._files_of(content, self._tag(content)))
 
     def release(self, content: str) -> None:
@@ -122,7 +123,7 @@ class ReactiveZone:
 
     def _paths(self, content: str, tag: str) -> Iterator[str]:
         """The file of each slice, without end. The tag grows as in purges.lua."""
-        form = normal(content)
-        stamps = (found.get(form[:length], "") for length, found in self._stamps.items())
+        forms = {canonical(content), normal(content)}
+        stamps = (found.get(form[:n], "") for n, found in self._stamps.items() for form in forms)
         slices = keys.slice_keys(self._orders.epoch, tag + max(stamps, default=""), content)
         return (keys.path_of(self._layout.reactive, key) for key in slices)

@@ -3,13 +3,13 @@
 from itertools import chain
 from pathlib import Path
 
-from rollcache.agent.caches import FRONT
 from rollcache.agent.caches.nginx import config, lua_code
 from rollcache.agent.caches.nginx.config import Rendered, Setup
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
 from rollcache.agent.caches.nginx.places_file import PlacesFile
 from rollcache.agent.settings import Settings
+from rollcache.documents.stations import FRONT
 
 
 class LuaDialect:

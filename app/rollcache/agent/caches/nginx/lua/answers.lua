@@ -1,8 +1,7 @@
 -- The last step of each answer: its age, and the word on how it was served.
 local cors, entries = require("rc_cors"), require("rc_entries")
-local fields, freshness = require("rc_fields"), require("rc_freshness")
 local Headers, keys = require("rc_headers"), require("rc_keys")
-local notes = require("rc_notes")
+local fields, notes = require("rc_fields"), require("rc_notes")
 local routing, settings = require("rc_routing"), require("rc_settings")
 
 local header, var = ngx.header, ngx.var
@@ -51,8 +50,8 @@ end
 
 -- An entry from before version 0.3 lacks some headers, and may have been meant for one client.
 local function mend_old_entry(made)
-    local control = Headers.parse("Cache-Control: " .. (var.upstream_http_cache_control or ""))
-    if not freshness.is_shared(control) then
+    local control = fields.directives(var.upstream_http_cache_control)
+    if control.private or control["no-store"] or control["no-cache"] then
         entries.delete(stored_entry())
         return ngx.exit(ngx.ERROR)
     end

@@ -126,7 +126,10 @@ function M.cap(headers, seconds, now, guess)
     for _, name in ipairs({"Age", "CDN-Cache-Control", "Expires"}) do
         headers:set(name, nil)
     end
-    headers:set("Cache-Control", table.concat(kept, ", "))
+    -- If only CDN-Cache-Control lets us keep it, clients are still told that they may not.
+    local told = fields.directives(headers:get("cache-control"))
+    local forbids = told.private or told["no-store"] or told["no-cache"]
+    headers:set(forbids and "CDN-Cache-Control" or "Cache-Control", table.concat(kept, ", "))
 end
 
 return M

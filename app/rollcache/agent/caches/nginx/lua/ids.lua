@@ -46,12 +46,12 @@ function M.without_detours(target)
     return table.concat(kept, "/") .. "/" .. rest
 end
 
--- The form that all spellings of a URL share.
+-- The form that all spellings of a URL share, and the same with its detours left in.
 function M.normal(content)
     if content:find("[^%w._~/?=&-]") then
         content = content:gsub("%%(%x%x)", decoded):gsub("[^%w._~/?=&-]", encoded)
     end
-    return M.without_detours(content)
+    return M.without_detours(content), content
 end
 
 -- Whether a `..` in the target could lead out of the path of the origin's URL.

@@ -26,10 +26,12 @@ function M.stamp(content)
     if M.mark() == "0" then
         return ""
     end
-    local stamp, form = "", ids.normal(content)
+    local stamp, form, canonical = "", ids.normal(content)
     for _, length in ipairs(lengths) do
-        local found = stamps[form:sub(1, length)]
-        stamp = found and found > stamp and found or stamp
+        for _, spelling in ipairs({form, canonical}) do
+            local found = stamps[spelling:sub(1, length)]
+            stamp = found and found > stamp and found or stamp
+        end
     end
     local place = form ~= content and places:get(form)
     return place and stamp .. place:match(",(.*)") or stamp

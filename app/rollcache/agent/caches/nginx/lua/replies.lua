@@ -46,6 +46,7 @@ function M.clean(headers)
     local control = (headers:get("cache-control") or ""):lower()
     local is_stated = headers:get("cdn-cache-control") or headers:get("expires")
         or control:find("max%-?age") or control:find("private") or control:find("no%-")
+        or control:find("revalidate")
     if (lifetime or ""):find("^[1-9]%d*$") and not is_stated then
         headers:set("CDN-Cache-Control", "max-age=" .. lifetime)  -- which says the same to peers
     end
