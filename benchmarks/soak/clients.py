@@ -10,7 +10,7 @@ from http.client import HTTPConnection, HTTPException
 from itertools import count
 
 from benchmarks.soak.disk import DAMAGED_BYTES
-from benchmarks.soak.fleet import STATIONS
+from benchmarks.soak.fleet import LONG_WAIT, STATIONS
 from tests.server import eventually
 
 _REQUESTS_PER_SECOND = 30
@@ -66,7 +66,7 @@ class Clients:
             with suppress(OSError, HTTPException):
                 return accepts(_get(address, self._catalogue.by_popularity()[0], {})[0])
 
-        eventually(answers)
+        eventually(answers, LONG_WAIT)
         self._addresses[station] = address
 
     def _ask(self, station, content, part):

@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from benchmarks.soak.fleet import PERIOD_SECONDS, STATIONS, document
+from benchmarks.soak.fleet import LONG_WAIT, PERIOD_SECONDS, STATIONS, document
 from tests.compose.engine import docker
 from tests.server import eventually
 
@@ -186,4 +186,4 @@ class Faults:
                 self._clients.oldest |= {(station, c): number for c, number in versions.items()}
             return len(done) == len(STATIONS)
 
-        eventually(confirmed)
+        eventually(confirmed, LONG_WAIT)

@@ -11,6 +11,7 @@ from tests.compose.engine import TOKEN, docker
 from tests.server import eventually
 
 NETWORK = "testbed"  # as in docker/testbed/station.sh
+LONG_WAIT = 300  # seconds, as one fault may have to outwait several others
 STATIONS = ("s1", "s2", "s3", "s4", "s5", "s6")
 PERIOD_SECONDS = 10
 _CAPACITY = 10_000_000
@@ -63,7 +64,7 @@ class Fleet:
 
     def await_readiness(self, container):
         with self._client_at(container, "default") as client:
-            eventually(lambda: time.sleep(1) or client.ready())
+            eventually(lambda: time.sleep(1) or client.ready(), LONG_WAIT)
 
     def _client_at(self, container, network):
         address = self.address(container, network)
@@ -81,7 +82,7 @@ class Fleet:
                     raise
                 time.sleep(1)
 
-        return eventually(attempt)[0]
+        return eventually(attempt, LONG_WAIT)[0]
 
     def acknowledged_reports(self):
         """The last one of each station and period, by the proxy's log."""
