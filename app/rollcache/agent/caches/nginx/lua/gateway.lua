@@ -10,7 +10,7 @@ local sources, storing, urls = require("rc_sources"), require("rc_storing"), req
 local M = {}
 
 local PLACES_AT_ONCE = 50000
-local QUEUE_SECONDS = 0.01  -- between two looks
+local QUEUE_SECONDS, UPLOAD_SECONDS = 0.01, 1  -- between two looks at a claim, or at an upload
 local CORS_SECONDS = 60  -- at least
 local LONGEST_MS = 24 * 3600 * 1000  -- the cache that asks has the operator's timeouts
 local SAFE = Headers.set_of("get head options trace propfind query")
@@ -182,7 +182,7 @@ end
 
 local function await_hang_up(ask)
     while ask.reads_socket do
-        ngx.sleep(QUEUE_SECONDS)
+        ngx.sleep(UPLOAD_SECONDS)
     end
     ask.socket:receive(1)
 end

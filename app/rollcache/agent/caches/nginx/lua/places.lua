@@ -69,8 +69,11 @@ local function catch_up(most)
         ngx.update_time()
         local _, refusal = places:add("lock", true, 60)
     until refusal ~= "exists"
+    local before = places:get("position")
     local _, state = pcall(read, most)
-    notes.note_change()
+    if places:get("position") ~= before or not notes.changes() then
+        notes.note_change()
+    end
     places:delete("lock")
     return state
 end

@@ -78,8 +78,8 @@ local function expire_if_asked(zone, key)
 end
 
 local function takes_gzip()
-    local refusal = [[\bgzip\b(?!\s*;\s*q=0[.0]*\s*(,|$))]]
-    return not var.http_range and ngx.re.find(var.http_accept_encoding or "", refusal, "ijo")
+    local accepted = [[\bgzip\b(?!\s*;\s*q=0[.0]*\s*(,|$))]]
+    return not var.http_range and ngx.re.find(var.http_accept_encoding or "", accepted, "ijo")
 end
 
 local function to_copy(place, again)
