@@ -19,7 +19,7 @@ local function relay(ask, answer, failure)
     if not answer then
         return replies.fail(ask, failure)
     end
-    replies.clean(answer.headers)
+    replies.clean(answer)
     return replies.pass(ask, answer)
 end
 

@@ -65,7 +65,7 @@ return function(ask)
         end
         return bytes, failure
     end
-    replies.clean(headers)
+    replies.clean(answer)
     headers:set("Content-Range", nil)
     headers:set("Content-Type", "multipart/byteranges; boundary=" .. boundary)
     return replies.pass(ask, answer)

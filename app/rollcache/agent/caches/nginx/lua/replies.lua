@@ -41,13 +41,14 @@ function M.use_stored(ask, expires)
 end
 
 -- Takes out what was meant for the station, and adds what a cache must.
-function M.clean(headers)
+function M.clean(answer)
+    local headers, is_file = answer.headers, answer.status == 200 or answer.status == 206
     local lifetime = headers:get("x-accel-expires")
     local control = (headers:get("cache-control") or ""):lower()
     local is_stated = headers:get("cdn-cache-control") or headers:get("expires")
         or control:find("max%-?age") or control:find("private") or control:find("no%-")
         or control:find("revalidate")
-    if (lifetime or ""):find("^[1-9]%d*$") and not is_stated then
+    if (lifetime or ""):find("^[1-9]%d*$") and is_file and not is_stated then
         headers:set("CDN-Cache-Control", "max-age=" .. lifetime)  -- which says the same to peers
     end
     headers:remove_hop_by_hop():remove_if(function(name, value)

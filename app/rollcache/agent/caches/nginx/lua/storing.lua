@@ -38,7 +38,7 @@ local function fetch(ask, entry)
         answer, failure = sources.first(ask, headers, "GET")
     end
     if answer then
-        replies.clean(answer.headers)
+        replies.clean(answer)
         answer.took = ngx.now() - began
     end
     return answer, failure
