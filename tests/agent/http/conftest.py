@@ -8,10 +8,11 @@ from tests.agent.http.scenarios import play  # noqa: E402
 from tests.agent.http.stations import Setup, stations_on  # noqa: E402
 from tests.server import serving  # noqa: E402
 
-_OTHERS = [pytest.param(suite, marks=pytest.mark.slow) for suite in ("trixie", "testing")]
+# Each worker that gets one of these tests waits out the expiries of all.
+_BUILDS = [pytest.param(name, marks=pytest.mark.slow) for name in ("system", "trixie", "testing")]
 
 
-@pytest.fixture(scope="session", params=["system", *_OTHERS])
+@pytest.fixture(scope="session", params=_BUILDS)
 def build(request):
     return request.param
 
