@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.table import row
 from rollcache.documents.network import AUTOMATIC, FETCH_PRICES
+from rollcache.files.network import read_network
 from rollcache.replay.comparison import compare, warm_up_periods
-from rollcache.replay.network_file import read_network
 from rollcache.replay.schemes import Run
 from rollcache.replay.trace_file import read_trace
 from rollcache.replay.workload import Workload

@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 
 from benchmarks.table import row
 from rollcache.documents.network import AUTOMATIC, FETCH_PRICES
+from rollcache.files.network import read_network
 from rollcache.replay.comparison import warm_up_periods
-from rollcache.replay.network_file import read_network
 from rollcache.replay.scenarios import scenario_named
 from rollcache.replay.schemes import SCHEMES, Run
 from rollcache.replay.trace_file import read_trace

@@ -52,9 +52,9 @@ if TYPE_CHECKING:
     from rollcache.documents.rules import PurgePage, PurgeProgress
     from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
     from rollcache.documents.status import Status
+    from rollcache.files.network import read_network
     from rollcache.problems import ControllerError, InputError
     from rollcache.replay.comparison import Comparison, compare
-    from rollcache.replay.network_file import read_network
     from rollcache.replay.scenarios import SCENARIOS
     from rollcache.replay.schemes import SCHEMES, Run, own_scheme
     from rollcache.replay.scoring import Score
@@ -72,9 +72,9 @@ else:
         "documents.rules": ["PurgePage", "PurgeProgress"],
         "documents.stations": ["Ack", "Actions", "Assignment", "Receipt", "Report"],
         "documents.status": ["Status"],
+        "files.network": ["read_network"],
         "problems": ["ControllerError", "InputError"],
         "replay.comparison": ["Comparison", "compare"],
-        "replay.network_file": ["read_network"],
         "replay.scenarios": ["SCENARIOS"],
         "replay.schemes": ["SCHEMES", "Run", "own_scheme"],
         "replay.scoring": ["Score"],

@@ -2,8 +2,8 @@
 
 import pytest
 
+from rollcache.files.network import read_network
 from rollcache.problems import InputError
-from rollcache.replay.network_file import read_network
 
 
 def test_yaml_keeps_ids_and_times_as_text(saved):

@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
+from rollcache.files.network import read_network
 from rollcache.problems import InputError
-from rollcache.replay.network_file import read_network
 from rollcache.replay.trace_file import read_trace
 from rollcache.replay.workload import Workload
 

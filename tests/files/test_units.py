@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from rollcache.files.network import read_network
 from rollcache.files.units import parse_size, spelled_size
 from rollcache.problems import InputError
-from rollcache.replay.network_file import read_network
 from rollcache.replay.overrides import overridden
 from rollcache.replay.scenarios import SCENARIOS
 

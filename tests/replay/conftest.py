@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rollcache.client import Client
-from rollcache.replay.network_file import read_network
+from rollcache.files.network import read_network
 from rollcache.replay.trace_file import read_trace
 from rollcache.replay.workload import Workload
 from tests.commands import rollcache

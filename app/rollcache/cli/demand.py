@@ -108,8 +108,8 @@ class DemandFlags:
         return (scenario.workload(self.seed, run) for run in range(runs))
 
     def _read(self, trace: Path) -> Workload:
+        from rollcache.files.network import read_network
         from rollcache.replay.assumed_network import assumed_workload
-        from rollcache.replay.network_file import read_network
         from rollcache.replay.trace_file import read_trace
         from rollcache.replay.workload import Workload
 
