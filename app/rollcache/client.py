@@ -119,10 +119,13 @@ class Client:
         """The newest batches of purges, or those before an id."""
         return self._read(PurgePage, self._call("GET", _path(network, "purges"), before=before))
 
-    def assignment(self, network: str, station: str, *, contents: bool = True) -> Assignment:
+    def assignment(
+        self, network: str, station: str, *, contents: bool = True, hosted: bool = False
+    ) -> Assignment:
         """What a station needs to run. Without `contents`, that list is left empty."""
         path = _path(network, "stations", station)
-        return self._read(Assignment, self._call("GET", path, contents=_unless_wanted(contents)))
+        response = self._call("GET", path, contents=_unless_wanted(contents), ids=_ids(hosted))
+        return self._read(Assignment, response)
 
     def report(
         self,
@@ -164,14 +167,23 @@ class Client:
         return None if response.status_code == 204 else self._read(Actions, response)
 
     def action_parts(
-        self, network: str, station: str, *, since: int | None = None, wait: float = 0
+        self,
+        network: str,
+        station: str,
+        *,
+        since: int | None = None,
+        wait: float = 0,
+        hosted: bool = False,
     ) -> Iterator[bytes]:
         """The JSON of `actions` with `routes=changes` and `fetches=shared`, in parts.
 
-        There are no parts if no plan is newer than `since` within `wait`.
+        There are no parts if no plan is newer than `since` within `wait`. A station with many
+        origins asks for `hosted` ids.
         """
         path = _path(network, "stations", station, "actions")
-        return self._parts(path, since=since, wait=wait, routes="changes", fetches="shared")
+        return self._parts(
+            path, since=since, wait=wait, routes="changes", fetches="shared", ids=_ids(hosted)
+        )
 
     def ack(self, network: str, station: str, ack: Ack) -> None:
         """Tell the controller how the station fared with a plan."""
@@ -264,6 +276,10 @@ def _given(**query: float | str | None) -> dict[str, float | str]:
 
 def _unless_wanted(wanted: bool) -> str | None:
     return None if wanted else "omit"
+
+
+def _ids(hosted: bool) -> str | None:
+    return "hosted" if hosted else None
 
 
 def _base_url(url: str) -> httpx2.URL:

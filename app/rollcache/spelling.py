@@ -28,12 +28,16 @@ def canonical(id: str) -> str:
 
 
 def normal(id: str) -> str:
-    """The canonical form, with no doubled slash, `./` or `../` in its path."""
+    """The canonical form, with no doubled slash, `./` or `../` in its path.
+
+    What comes before the first slash, such as the host of `host/path`, is no part of the path.
+    """
     form = canonical(id)
     folders = form[: form.partition("?")[0].rfind("/") + 1]
-    if not (form.startswith("/") and ("//" in folders or "/." in folders)):
+    if "//" not in folders and "/." not in folders:
         return form
-    return posixpath.normpath("/" + folders.lstrip("/")).rstrip("/") + "/" + form[len(folders) :]
+    host, _, path = folders.partition("/")
+    return host + posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + form[len(folders) - 1 :]
 
 
 def readings(text: str) -> set[str]:

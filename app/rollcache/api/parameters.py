@@ -34,7 +34,12 @@ class Wait(Parameters):
     """How many seconds to wait for the plan."""
 
 
-class Poll(Wait):
+class Ids(Parameters):
+    ids: Literal["plain", "hosted"] = "plain"
+    """With `hosted`, the station has many origins, so ids and purges keep their `//host`."""
+
+
+class Poll(Wait, Ids):
     since: Version | None = None
     """The plan that the station holds: by default the one before the newest, and 0 for none."""
     routes: Literal["complete", "changes"] = "complete"
@@ -51,6 +56,6 @@ class ReportPoll(Poll):
     """With `omit`, the answer's `actions` is null, and `planned` says whether there are any."""
 
 
-class AssignmentParts(Parameters):
+class AssignmentParts(Ids):
     contents: Literal["include", "omit"] = "include"
     """With `omit`, the answer's `contents` is empty."""

@@ -25,6 +25,11 @@ Version = Annotated[int, Field(ge=0, lt=2**31)]
 Bytes = Annotated[int, Field(ge=0, le=10**18)]
 FRONT = "front"  # the ability to keep what peers send
 Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
+Host = Annotated[str, Field(max_length=255, pattern=r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])$")]
+_Origins = Annotated[
+    list[Annotated[list[Host], Field(min_length=1, max_length=10_000, fail_fast=True)]],
+    Field(min_length=1, max_length=10_000, fail_fast=True),
+]
 BLOCK_BYTES = 4096
 _Sizes = TypeVar("_Sizes", bound=Any)
 
@@ -102,6 +107,11 @@ class Report(Document):
     overhead: Overhead | None = Field(default=None, exclude_if=lambda overhead: overhead is None)
     """With `"share": "auto"`, plans charge each copy at this station what it takes on the disk,
     unless its content is pinned. Without this, they charge its size."""
+    origins: _Origins | None = Field(default=None, exclude_if=lambda origins: origins is None)
+    """Each origin's hosts, in lower case. Its contents' ids are `//`, its first host, and the path.
+    Absent at a station that has one origin, and ids without a host."""
+    former_host: Host | None = Field(default=None, exclude_if=lambda host: host is None)
+    """The host that this station's ids meant while they had none."""
 
 
 class Ack(Document):
