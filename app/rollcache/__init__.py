@@ -17,6 +17,7 @@ __all__ = [
     "Actions",
     "Announcement",
     "Assignment",
+    "Ban",
     "Client",
     "Comparison",
     "Condition",
@@ -25,6 +26,8 @@ __all__ = [
     "Link",
     "Network",
     "NetworkList",
+    "NewToken",
+    "Pin",
     "Plan",
     "PurgePage",
     "PurgeProgress",
@@ -35,6 +38,7 @@ __all__ = [
     "ShotNoise",
     "Station",
     "Status",
+    "TokenList",
     "Trace",
     "Workload",
     "compare",
@@ -49,9 +53,10 @@ if TYPE_CHECKING:
     from rollcache.documents.conditions import Condition
     from rollcache.documents.network import Link, Network, NetworkList, Station
     from rollcache.documents.plans import Plan
-    from rollcache.documents.rules import PurgePage, PurgeProgress
+    from rollcache.documents.rules import Ban, Pin, PurgePage, PurgeProgress
     from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
     from rollcache.documents.status import Status
+    from rollcache.documents.tokens import NewToken, TokenList
     from rollcache.files.network import read_network
     from rollcache.problems import ControllerError, InputError
     from rollcache.replay.comparison import Comparison, compare
@@ -69,9 +74,10 @@ else:
         "documents.conditions": ["Condition"],
         "documents.network": ["Link", "Network", "NetworkList", "Station"],
         "documents.plans": ["Plan"],
-        "documents.rules": ["PurgePage", "PurgeProgress"],
+        "documents.rules": ["Ban", "Pin", "PurgePage", "PurgeProgress"],
         "documents.stations": ["Ack", "Actions", "Assignment", "Receipt", "Report"],
         "documents.status": ["Status"],
+        "documents.tokens": ["NewToken", "TokenList"],
         "files.network": ["read_network"],
         "problems": ["ControllerError", "InputError"],
         "replay.comparison": ["Comparison", "compare"],

@@ -4,12 +4,12 @@ import gzip
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import quote
 from urllib.request import getproxies, proxy_bypass
 
 import httpx2
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 from socksio import SOCKSError
 
 from rollcache.documents.announcements import Announcement, Announcements
@@ -17,15 +17,30 @@ from rollcache.documents.conditions import Condition
 from rollcache.documents.fields import MAX_BATCH, describe_errors, quoted, spelled
 from rollcache.documents.network import Network, NetworkList
 from rollcache.documents.plans import Plan
-from rollcache.documents.rules import Purge, PurgePage, PurgeProgress, Purges
+from rollcache.documents.rules import (
+    Ban,
+    BanPage,
+    Bans,
+    Pin,
+    PinPage,
+    Pins,
+    Purge,
+    PurgePage,
+    PurgeProgress,
+    Purges,
+)
 from rollcache.documents.stations import Ack, Actions, Assignment, Receipt, Report
 from rollcache.documents.status import Status
-from rollcache.problems import ControllerError, InputError
+from rollcache.documents.tokens import NewToken, TokenList
+from rollcache.problems import Code, ControllerError, InputError
 
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 _ANNOUNCEMENTS_PER_CALL = 2000  # within the limit on a body, however long each is
 _GZIP_FROM_BYTES = 64 * 1024
+_RULES_PER_PAGE = 1000
+_TRIES_AT_A_CHANGE = 20
 _Answer = TypeVar("_Answer", bound=BaseModel)
+_Page = TypeVar("_Page", BanPage, PinPage)
 
 
 class _Problem(BaseModel):
@@ -87,9 +102,64 @@ class Client:
         """The network's document, with its defaults filled in."""
         return self._read(Network, self._call("GET", _path(network)))
 
+    def replace_network(self, network: str, document: Network) -> Network | None:
+        """Like `put_network`, but returns the document that it replaced, if there was one."""
+        for _ in _tries(network):
+            read = None
+            with suppressing(Code.NETWORK_NOT_FOUND):
+                read = self._call("GET", _path(network))
+            replaced = self._read(Network, read) if read else None
+            if self._put_unless_changed(network, document, read):
+                break
+        return replaced
+
+    def drain(self, network: str, station: str, *, draining: bool = True) -> None:
+        """Take the station out of service, or bring it back, and change nothing else."""
+        for _ in _tries(network):
+            read = self._call("GET", _path(network))
+            ids = [one.id for one in self._read(Network, read).stations]
+            if station not in ids:
+                raise InputError(f"the network {quoted(network)} has no station {quoted(station)}")
+            document = read.json()  # with any fields that a later release has added
+            document["stations"][ids.index(station)]["draining"] = draining
+            if self._put_unless_changed(network, RootModel[Any](document), read):
+                return
+
     def delete_network(self, network: str) -> None:
         """Delete the network and its history."""
         self._call("DELETE", _path(network))
+
+    def new_token(self, network: str, station: str) -> NewToken:
+        """A token that opens the station's own routes. Its other tokens stay valid."""
+        path = _path(network, "stations", station, "tokens")
+        return self._read(NewToken, self._call("POST", path))
+
+    def tokens(self, network: str, station: str) -> TokenList:
+        path = _path(network, "stations", station, "tokens")
+        return self._read(TokenList, self._call("GET", path))
+
+    def revoke_token(self, network: str, station: str, token_id: str) -> None:
+        self._call("DELETE", _path(network, "stations", station, "tokens", token_id))
+
+    def pin(self, network: str, pins: Sequence[Pin]) -> None:
+        """Make plans hold contents. All of the pins are stored, or none."""
+        self._call("POST", _path(network, "pins"), Pins(pins=list(pins)))
+
+    def pins(self, network: str) -> list[Pin]:
+        return [pin for page in self._pages(PinPage, _path(network, "pins")) for pin in page.pins]
+
+    def unpin(self, network: str, content: str) -> None:
+        self._call("DELETE", _path(network, "pins"), content=content)
+
+    def ban(self, network: str, bans: Sequence[Ban]) -> None:
+        """Keep contents out of plans. All of the bans are stored, or none."""
+        self._call("POST", _path(network, "bans"), Bans(bans=list(bans)))
+
+    def bans(self, network: str) -> list[Ban]:
+        return [ban for page in self._pages(BanPage, _path(network, "bans")) for ban in page.bans]
+
+    def unban(self, network: str, content: str) -> None:
+        self._call("DELETE", _path(network, "bans"), content=content)
 
     def announce(self, network: str, announcements: Sequence[Announcement]) -> None:
         """Announce contents, in batches, each of which is stored whole or not at all."""
@@ -204,17 +274,39 @@ class Client:
     def status(self, network: str) -> Status:
         return self._read(Status, self._call("GET", _path(network, "status")))
 
+    def _put_unless_changed(
+        self, network: str, document: BaseModel, read: httpx2.Response | None
+    ) -> bool:
+        """Store the document, unless the network has changed since it was `read`, or was absent."""
+        # The first release gives no tag.
+        condition = {"If-Match": read.headers.get("ETag", "*")} if read else {"If-None-Match": "*"}
+        with suppressing(Code.PRECONDITION_FAILED):
+            self._call("PUT", _path(network), document, condition)
+            return True
+        return False
+
+    def _pages(self, kind: type[_Page], path: str) -> Iterator[_Page]:
+        after = None
+        while True:
+            page = self._read(kind, self._call("GET", path, after=after, limit=_RULES_PER_PAGE))
+            yield page
+            if (after := page.next_after) is None:
+                return
+
     def _call(
         self,
         method: str,
         path: str,
         body: BaseModel | None = None,
+        condition: dict[str, str] | None = None,
+        /,
         *,
         wait: float = 0,
         **query: int | str | None,
     ) -> httpx2.Response:
         content = body.model_dump_json().encode() if body else None
         headers = {"Content-Type": "application/json"} if body else {}
+        headers |= condition or {}
         if content and len(content) >= _GZIP_FROM_BYTES:
             content, headers["Content-Encoding"] = gzip.compress(content, compresslevel=1), "gzip"
         with self._reaching():
@@ -270,6 +362,22 @@ class Client:
             raise ControllerError(message, response.status_code) from error
 
 
+@contextmanager
+def suppressing(code: Code) -> Iterator[None]:
+    """Leave the block quietly if the controller refuses a call with this code."""
+    try:
+        yield
+    except ControllerError as error:
+        if error.code != code.value:
+            raise
+
+
+def _tries(network: str) -> Iterator[int]:
+    """The tries at a change that others may overtake. Running out of them is an error."""
+    yield from range(_TRIES_AT_A_CHANGE)
+    raise ControllerError(f"the network {quoted(network)} keeps changing, or a proxy alters ETags")
+
+
 def _given(**query: float | str | None) -> dict[str, float | str]:
     return {name: value for name, value in query.items() if value is not None}
 
@@ -299,4 +407,7 @@ def _path(*segments: str) -> str:
         segment.replace(".", "%2E") if segment in (".", "..") else quote(segment, safe="")
         for segment in segments
     )
-    return "/v1/networks/" + "/".join(encoded)
+    try:
+        return "/v1/networks/" + "/".join(encoded)
+    except UnicodeError as error:
+        raise InputError(f"a name is not UTF-8: {', '.join(map(quoted, segments))}") from error

@@ -29,7 +29,8 @@ def counts(rollcache, tmp_path, monkeypatch):
     def run(logs, *flags):
         for name, data in logs.items():
             (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
-        return rollcache("counts", *logs, "--station", "north", *flags)
+        station = () if "--station" in flags else ("--station", "north")
+        return rollcache("counts", *logs, *station, *flags)
 
     return run
 

@@ -37,7 +37,7 @@ def test_the_agents_wheel_declares_the_libraries_that_a_station_imports_and_no_o
     commands = {one.name or one.callback.__name__: one.callback for one in app.registered_commands}
     # `export` shares its module with `import`, and itself calls only the client.
     starts = {commands[name].__module__ for name in set(installation.STATION_COMMANDS) - {"export"}}
-    modules = set().union(*map(graph.find_upstream_modules, {*starts, "rollcache.files.network"}))
+    modules = set().union(*map(graph.find_upstream_modules, starts))
     # Of the optimizer it loads only the registries, and socksio comes with httpx2[socks].
     ours = {"rollcache", "rollcache_optimizer", "socksio"}
     packages = {module.partition(".")[0] for module in modules} - ours - sys.stdlib_module_names

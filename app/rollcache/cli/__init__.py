@@ -7,24 +7,29 @@ import typer
 
 from rollcache import __version__
 from rollcache.cli.agent import agent
+from rollcache.cli.apply import apply
 from rollcache.cli.assess import assess
 from rollcache.cli.counts import counts
 from rollcache.cli.demo import demo
+from rollcache.cli.drain import drain
 from rollcache.cli.history import export, import_
 from rollcache.cli.installation import check_installed
+from rollcache.cli.parsing import Commands
 from rollcache.cli.purge import purge
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
+from rollcache.cli.rules import ban, pin
 from rollcache.cli.serve import serve, worker
 from rollcache.cli.status import status
 from rollcache.cli.testbed import run_testbed
+from rollcache.cli.token import token
 from rollcache.cli.topology import topology
 from rollcache.cli.tune import tune
 from rollcache.problems import ControllerError, InputError, ProblemError
 
 app = typer.Typer(
     no_args_is_help=True,
-    add_completion=False,
+    cls=Commands,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -35,6 +40,11 @@ app.command()(agent)
 app.command()(counts)
 app.command()(topology)
 app.command()(status)
+app.command()(apply)
+app.command()(token)
+app.command()(pin)
+app.command()(ban)
+app.command()(drain)
 app.command()(purge)
 app.command()(export)
 app.command("import")(import_)

@@ -1,8 +1,11 @@
-"""How commands reach a controller."""
+"""How commands reach a controller, and print what it says."""
 
 from __future__ import annotations
 
+import json
 import os
+import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -16,6 +19,9 @@ ControllerFlag = Annotated[
         "--controller", "--url", metavar="URL", help="The controller, with ROLLCACHE_TOKEN if set."
     ),
 ]
+NetworkFlag = Annotated[str, Option("--network", metavar="ID", help="The network.")]
+JsonFlag = Annotated[bool, Option("--json", help="Print JSON.")]
+LOCAL_CONTROLLER = "http://127.0.0.1:8000"
 
 
 def client_of(url: str) -> Client:
@@ -23,3 +29,11 @@ def client_of(url: str) -> Client:
     from rollcache.client import Client
 
     return Client(url, os.environ.get("ROLLCACHE_TOKEN", "").strip())
+
+
+def show(document: object, lines: Iterable[str], as_json: bool) -> None:
+    print(json.dumps(document, indent=2) if as_json else "\n".join(lines))
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -7,7 +7,7 @@ from rollcache import __version__
 from rollcache.problems import InputError
 
 # The distribution rollcache-agent has the libraries for these only.
-STATION_COMMANDS = ("agent", "export", "purge", "status")
+STATION_COMMANDS = ("agent", "apply", "ban", "drain", "export", "pin", "purge", "status", "token")
 _AGENTS_OLDEST_SQLITE = (3, 35)  # for ON CONFLICT DO UPDATE without a list of columns
 
 

@@ -1,0 +1,25 @@
+"""What every command's line gets beyond typer's own parsing."""
+
+from collections import Counter
+from typing import Any
+
+from typer.core import TyperGroup, TyperOption
+
+from rollcache.cli.controller import warn
+
+
+class Commands(TyperGroup):
+    # Contexts and commands are `Any`, as their classes differ between typer's versions.
+    def resolve_command(self, ctx: Any, args: list[str]) -> tuple[str | None, Any, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        if not ctx.resilient_parsing:  # as it is during completion
+            _warn_of_repeated_flags(command, words)
+        return name, command, words
+
+
+def _warn_of_repeated_flags(command: Any, words: list[str]) -> None:
+    parser = command.make_parser(command.context_class(command, resilient_parsing=True))
+    *_, given = parser.parse_args(words.copy())
+    for flag, times in Counter(given).items():
+        if times > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
+            warn(f"{flag.opts[0]} takes one value and is given {times} times. The last one holds.")
