@@ -13,17 +13,19 @@ import httpx2
 
 from rollcache.agent.caches.nginx.planned import PlannedZone
 from rollcache.agent.running import run, run_once
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.network import Network
 from rollcache.documents.stations import Report
 from rollcache.testbed import processes
+from tests.agent.origin import one_origin
 from tests.programs import cannot_run, need
 from tests.server import PATIENCE, eventually
 
 START = datetime(2020, 3, 1, 9, tzinfo=UTC)
 HOUR = timedelta(hours=1)
+_OF_THE_ORIGIN = ("headers", "ignore_query", "ignore_cookie", "ignore_cookies", "follow_redirects")
 MAX_CONTENTS = 500  # of a network in one day
 
 
@@ -107,8 +109,10 @@ class Bed(ExitStack):
         if site.name in self.masters:
             command = tuple(processes.nginx_command(site.folder))
             managed = {"nginx_dir": site.folder / "rollcache", "nginx_command": command}
+        flags = {name: changes.pop(name) for name in _OF_THE_ORIGIN if name in changes}
+        url, ca_file = changes.pop("origin", self.origin.url), changes.get("ca_file")
         fields = {
-            "origin": origin_at(self.origin.url),
+            "origins": one_origin(url, ca_file=ca_file, **flags),
             "store": site.store,
             "state": site.store / "state",
             "access_log": site.access_log,
@@ -142,9 +146,9 @@ class Bed(ExitStack):
         self.origin.forget()
         return sites
 
-    def start_agent(self, site, *flags, controller_url=None):
+    def start_agent(self, site, *flags, controller_url=None, origins=None):
         url = controller_url or self.controller_url
-        arguments = site.agent_arguments(url, self.name, self.origin.url)
+        arguments = site.agent_arguments(url, self.name, origins or self.origin.url)
         return self.enter_context(processes.agent(site, [*arguments, *flags]))
 
     def serve(self, *sites, http=""):

@@ -9,12 +9,13 @@ from rollcache.agent.clock import Clock
 from rollcache.agent.filling.reconciler import Downloads, Reconciler
 from rollcache.agent.orders.news import Lists, News
 from rollcache.agent.orders.orders import Orders
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import Copy, new_name
 from rollcache.agent.store.download import Download
 from rollcache.agent.store.store import Store
 from rollcache.documents.network import Reactive
 from rollcache.documents.stations import Assignment, Peer
+from tests.agent.origin import one_origin
 
 SIZE = 10
 PERIOD = 3600
@@ -116,7 +117,7 @@ class Station:
             reactive=Reactive(),
             peers=[Peer(id="south", url="http://south.test", cost=1)],
         )
-        origin = origin_at("http://origin.test")
+        origin = one_origin("http://origin.test")
         settings = Settings("net", "north", origin, folder, folder, folder / "log")
         self.store = Store(folder, self.bodies)
         self.orders = Orders.first(settings, self.clock, self.own, scratch=True)
@@ -138,7 +139,7 @@ class Station:
             "routes": routes or {},
             "purge": purge,
         }
-        return News(self.own, Lists(io.BytesIO(json.dumps(actions).encode())), gap)
+        return News(self.own, Lists(io.BytesIO(json.dumps(actions).encode()), str), gap)
 
     def follow(self, *, jitter=False, **plan):
         self.reconciler.take(self.news(**plan), jitter=jitter)

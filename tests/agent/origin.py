@@ -12,6 +12,8 @@ from functools import cached_property
 from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from rollcache.agent import origin as origin_settings
+from rollcache.agent.origins import Origins
 from tests.programs import need
 from tests.server import eventually
 
@@ -32,6 +34,11 @@ class File:
     @cached_property
     def etag(self):
         return f'"{sha256(self.body).hexdigest()[:12]}"'
+
+
+def one_origin(url, **flags):
+    """What `--origin` and its flags make."""
+    return Origins([origin_settings.Origin(origin_settings.server_at("--origin", url), **flags)])
 
 
 def body_of(content, size=1000):

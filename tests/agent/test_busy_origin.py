@@ -6,9 +6,9 @@ import pytest
 
 from rollcache.agent.filling.fetching import Fetcher
 from rollcache.agent.filling.reconciler import Downloads, Reconciler
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from tests.agent.memory import SIZE, Inline, Station
-from tests.agent.origin import File
+from tests.agent.origin import File, one_origin
 
 CONTENTS = [f"/{number}" for number in range(30)]
 
@@ -18,7 +18,7 @@ def start(tmp_path, origin):
     """Starts a station in memory whose downloads are real."""
 
     def start(*, run_once=False):
-        north, at = Station(tmp_path, capacity=10**6), origin_at(origin.url)
+        north, at = Station(tmp_path, capacity=10**6), one_origin(origin.url)
         settings = Settings("net", "north", at, tmp_path, tmp_path, tmp_path / "log")
         fetcher = Fetcher(north.store, settings, north.clock, serves_clients=True)
         downloads = Downloads(stack.enter_context(closing(fetcher)).fetch, Inline(), 4, {})

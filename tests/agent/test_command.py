@@ -174,4 +174,4 @@ def test_an_https_origin_by_address_gets_a_warning(bed, invoke, caplog, host, wa
     (north,) = bed.network("north")
     origin = f"https://{host}:{bed.origin.server_port}"
     invoke(*arguments(bed, north, origin=origin, nginx_dir=north.folder), "--dry-run")
-    assert ("give --origin by name" in caplog.text) == warned
+    assert ("by name" in caplog.text) == warned

@@ -9,13 +9,14 @@ import pytest
 from rollcache.agent.reporting.journal import Journal
 from rollcache.agent.reporting.log_tail import Checkpoint, new_lines
 from rollcache.agent.reporting.reporter import Mailbox, Reporter
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import Store
 from rollcache.documents.fields import time_at
 from rollcache.documents.stations import Receipt
 from rollcache.problems import Code, ControllerError
 from tests.agent.bed import append, line
 from tests.agent.memory import MemoryBodies, MovableClock
+from tests.agent.origin import one_origin
 
 PERIOD = 10
 BEGIN = 1_800_000_000
@@ -27,7 +28,7 @@ class Reporting:
     def __init__(self, folder, journal):
         self.now, self.clock, self.reports = BEGIN, MovableClock(BEGIN), {}
         self.journal, self.log = journal, folder / "log"
-        origin = origin_at("http://origin.test")
+        origin = one_origin("http://origin.test")
         settings = Settings("net", "north", origin, folder, folder, self.log)
         store = Store(folder, MemoryBodies())
         self.reporter = Reporter(settings, self, journal, store, self.clock, Mailbox())

@@ -10,11 +10,11 @@ from rollcache.agent.caches.nginx.keys import copy_key
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.fetching import Fetcher
 from rollcache.agent.filling.jobs import Job
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.store import Store
 from tests.agent.memory import PERIOD, MemoryBodies
-from tests.agent.origin import MODIFIED, File
+from tests.agent.origin import MODIFIED, File, one_origin
 
 CC, CDN = "Cache-Control", "CDN-Cache-Control"
 BARE = {CC: None, "ETag": None, "Last-Modified": None, "Content-Type": "application/json"}
@@ -23,8 +23,8 @@ BARE = {CC: None, "ETag": None, "Last-Modified": None, "Content-Type": "applicat
 @pytest.fixture
 def fetch(tmp_path, origin):
     def fetch(content="/a", *, stale=None, serves_clients=True, **flags):
-        at = origin_at(origin.url)
-        settings = Settings("net", "north", at, tmp_path, tmp_path, tmp_path / "log", **flags)
+        at = one_origin(origin.url, **flags)
+        settings = Settings("net", "north", at, tmp_path, tmp_path, tmp_path / "log")
         store = Store(tmp_path, MemoryBodies())
         store.capacity = 10_000
         with closing(Fetcher(store, settings, Clock(), serves_clients=serves_clients)) as fetcher:

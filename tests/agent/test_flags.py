@@ -6,7 +6,7 @@ import time
 import pytest
 
 from rollcache.agent.ids import ContentIds
-from rollcache.agent.settings import header_of, origin_at
+from rollcache.agent.origin import header_of
 from tests.agent.bed import START, append, get, line, logged, served
 from tests.agent.origin import File, body_of, self_signed, serving_origin
 from tests.agent.test_freshness import expire
@@ -91,12 +91,12 @@ def test_ignored_cookies_count_as_none_and_others_still_reach_the_origin(origin,
 
 def test_origin_headers_go_to_the_origin_as_text_and_to_no_peer(bed, origin):
     key = 'a$host "b" \\ ;}'
-    headers = (header_of("host: media.example"), header_of(f"X-Key: {key}"))
+    headers = (header_of("", "host: media.example"), header_of("", f"X-Key: {key}"))
     origin.add("/planned", "/other")
     sites = bed.network("north", "south", **REACTIVE)
     bed.serve(*sites)
     bed.plan(north=["/planned"])
-    bed.once(*sites, origin_headers=headers)
+    bed.once(*sites, headers=headers)
     get(sites[1].port, "/other", X_Key="a client's")
     get(sites[1].port, "/other", "POST", b"x")
     assert served(sites[1], "/planned")[1] == "peer"
@@ -116,7 +116,7 @@ def test_a_followed_redirect_is_kept_under_the_url_that_was_asked(bed, origin, s
     origin.files["/a"] = File(b"", {"Location": "b", "Cache-Control": "no-store"}, 302)
     origin.files["/b"] = File(b"", {"Location": "?again"}, 302)
     origin.files["/b?again"] = File(b"", {"Location": signed}, 307)
-    flags = {"follow_redirects": True, "origin_headers": (("X-Key", "secret"),)}
+    flags = {"follow_redirects": True, "headers": (("X-Key", "secret"),)}
     site = station(1_500_000, ["/a"], flags=flags)
     for _ in range(40):
         got = get(site.port, "/a", X_Session="mine")
@@ -144,7 +144,7 @@ def test_an_https_origin_is_verified_by_the_agent_and_by_nginx(bed, monkeypatch,
     secure.add("/base/a", "/base/b")
     (north,) = bed.network("north")
     bed.serve(north)
-    url = origin_at(f"https://localhost:{secure.server_port}/base")
+    url = f"https://localhost:{secure.server_port}/base"
     for trusted, held, status in [(other, [], 502), (own, ["/a"], 200)]:
         if given_by == "environment":
             monkeypatch.setenv("SSL_CERT_FILE", str(trusted))

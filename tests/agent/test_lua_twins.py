@@ -10,14 +10,18 @@ import pytest
 from rollcache.agent import caching
 from rollcache.agent.caches.nginx import keys, lua_code
 from rollcache.agent.caches.nginx.config import Setup
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.origin import Rule
+from rollcache.agent.settings import Settings
 from rollcache.spelling import normal
 from rollcache.testbed import processes
 from tests.agent.bed import get
+from tests.agent.origin import one_origin
 from tests.programs import cannot_run, need
 
 NOW = 1_800_000_000
 IGNORED = ("utm_*", "t?", "[ab]x")
+RULES = (Rule("/a/*/*.deb", 0), Rule("/é/*", 1), Rule("/b", 2), Rule("/a/*", 3), Rule("*b*b", 4))
+ORIGIN = 'require("rc_origins").named("")'
 _HTTP = """
 lua_shared_dict rc_places 1m;
 lua_shared_dict rc_notes 1m;
@@ -43,9 +47,12 @@ def lua():
         folder, (port,) = Path(name), processes.free_ports(1)
         folder.chmod(0o755)
         (folder / "all.lua").write_bytes(lua_code.program("rc")[1])
-        origin = origin_at("http://127.0.0.1")
-        settings = Settings("", "", origin, folder, folder, folder, folder, ignore_query=IGNORED)
-        table = lua_code.settings_table(settings, Setup("secret", epoch="epoch"))
+        origins = one_origin("http://127.0.0.1", ignore_query=IGNORED, rules=RULES)
+        settings = Settings("", "", origins, folder, folder, folder, folder)
+        setup = Setup("secret", epoch="epoch")
+        name, listed = lua_code.origins_file(settings, setup, origins.listed)
+        (folder / name).write_bytes(listed)
+        table = lua_code.settings_table(settings, setup, name)
         http = _HTTP.format(port=port, settings=table, program=lua_code.literal(folder / "all.lua"))
 
         def results(function, values):
@@ -53,7 +60,7 @@ def lua():
             answer = get(port, "/", "POST", f"local f = {function}; return {{{calls}}}".encode())
             return answer.body.decode().split("\n")
 
-        results.ids = settings.ids
+        (results.origin,) = origins.listed
         with processes.nginx(folder, http, lua=True):
             yield results
 
@@ -66,12 +73,24 @@ def drawn(parts, joint, most, count=300):
 def test_a_request_has_the_same_id(lua):
     parameters = ["utm_a=1", "utm_", "t1=?", "t=1", "ax", "cx=2", "q=t1", "", "k=a?t1=2"]
     targets = [f"/a?{query}" for query in drawn(parameters, "&", 6)]
-    assert lua('require("rc_ids").of', targets) == list(map(lua.ids.of, targets))
+    function = f'function(target) return require("rc_ids").of({ORIGIN}, target) end'
+    assert lua(function, targets) == list(map(lua.origin.ids.of, targets))
+
+
+def test_a_path_has_the_same_rule(lua):
+    segments = ["a", "b", "", ".", "..", "%2E", "%2f", "%3f", "é", "%C3%A9", "x.deb", "c?d", "%61"]
+    targets = [f"/{path}" for path in drawn(segments, "/", 4, count=1000)]
+    function = f"""function(target)
+        return (require("rc_origins").rule_for({ORIGIN}, target) or {{}}).lifetime
+    end"""
+    rules = list(map(lua.origin.rule_for, targets))
+    assert lua(function, targets) == [str(rule.lifetime) if rule else "nil" for rule in rules]
+    assert set(rules) == {*RULES, None}
 
 
 def test_an_id_has_the_same_normal_form(lua):
     segments = ["a", "", ".", "..", "%2E", "%2f", "é", "%C3%A9", ".a", "b?c", "%", "x y", "..."]
-    ids = [f"/{path}" for path in drawn(segments, "/", 6)]
+    ids = [f"{host}/{path}" for path in drawn(segments, "/", 6) for host in ("", "a.test")]
     assert lua('require("rc_ids").normal', ids) == list(map(normal, ids))
     assert normal("/a//b/./c/../%64?e=/./f") == "/a/b/d?e=/./f"
 

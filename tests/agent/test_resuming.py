@@ -9,11 +9,11 @@ import pytest
 
 from rollcache.agent.filling.fetching import Fetcher
 from rollcache.agent.filling.reconciler import Downloads, Reconciler
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import NoRoomError, Store
 from tests.agent.bed import store_of
 from tests.agent.memory import Inline, MemoryCache, Station
-from tests.agent.origin import File, body_of
+from tests.agent.origin import File, body_of, one_origin
 from tests.server import eventually
 
 MIB = 2**20
@@ -35,7 +35,7 @@ class StoppedHalfway(threading.Event):
 @pytest.fixture
 def north(tmp_path, origin):
     """A station in memory whose downloads are real, and which `restart` gives new parts."""
-    north, at = Station(tmp_path, capacity=SIZE), origin_at(origin.url)
+    north, at = Station(tmp_path, capacity=SIZE), one_origin(origin.url)
     settings = Settings("net", "north", at, tmp_path, tmp_path, tmp_path / "log")
 
     def restart(*, stops=False):

@@ -6,7 +6,6 @@ import socket
 
 import pytest
 
-from rollcache.agent.settings import origin_at
 from rollcache.problems import InputError
 from tests.agent.bed import answer, get, logged, served
 from tests.agent.origin import MODIFIED, File, body_of
@@ -146,7 +145,7 @@ def test_no_request_leaves_the_path_of_the_origins_url(bed, origin):
     origin.files |= {f"/base{target}": File(b"inside") for target in ("/a..b/..c", "/a?b=/../..")}
     (north,) = bed.network("north", **REACTIVE)
     bed.serve(north)
-    bed.once(north, origin=origin_at(f"{origin.url}/base"))
+    bed.once(north, origin=f"{origin.url}/base")
     for target in ("/a%2Fb/../../x", "/a%2fb/%2E./.%2e/x", "/..;/x", "/..\\x"):
         assert get(north.port, target).status == 400
         assert get(north.port, target, Cookie="user=1").status == 400

@@ -13,7 +13,6 @@ from rollcache.agent.caching import fresh_until
 from rollcache.agent.filling import fetching
 from rollcache.agent.orders import news
 from rollcache.agent.orders.news import ask
-from rollcache.agent.settings import origin_at
 from rollcache.agent.store.copies import new_name
 from rollcache.agent.store.download import Download
 from rollcache.agent.store.store import Store
@@ -297,7 +296,7 @@ def test_an_odd_id_writes_nothing_outside_the_store_and_is_asked_of_the_origin_o
             origin.files["/base" + (target or content)] = File(body_of(content))
         (north,) = bed.network("north", capacity=100_000)
         bed.plan(north=[*paths, *refused])
-        bed.once(north, origin=origin_at(f"{origin.url}/base/"))
+        bed.once(north, origin=f"{origin.url}/base/")
         assert other.asked() == []
     assert bed.held(north) == bodies(*paths)
     assert sorted(origin.asked()) == sorted(origin.files)

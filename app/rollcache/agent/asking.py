@@ -8,13 +8,15 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from pathlib import Path
 from urllib.parse import quote, urljoin, urlsplit
 
 import httpx2
 
 from rollcache import __version__
 from rollcache.agent import caching
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.origin import Origin
+from rollcache.agent.servers import Server
 from rollcache.logs.request import AGENT
 
 _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
@@ -45,55 +47,52 @@ class ChangedError(FetchError):
 class Asker:
     """For any thread, which ends each request before its next. It sends no cookie."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._agent = AGENT + __version__
-        ca_file = settings.ca_file
-        self._tls = (
-            ssl.create_default_context(cafile=ca_file) if ca_file else httpx2.create_ssl_context()
-        )
-        self._transports: dict[int, tuple[httpx2.HTTPTransport, float]] = {}
+    def __init__(self, peers_ca_file: Path | None) -> None:
+        self._peers_ca_file, self._agent = peers_ca_file, AGENT + __version__
+        self._tls: dict[tuple[Path | None, float], ssl.SSLContext] = {}
+        # By thread: one for each CA file, and when the thread began to use them.
+        self._transports: dict[int, tuple[dict[Path | None, httpx2.HTTPTransport], float]] = {}
 
     def close(self) -> None:
-        for transport, _ in self._transports.values():
-            transport.close()
+        for transports, _ in self._transports.values():
+            for transport in transports.values():
+                transport.close()
 
     def renew_connections(self) -> None:
         """Close this thread's connections if they are old. It must have no request open."""
-        transport, since = self._transports.get(threading.get_ident(), (None, 0.0))
-        if not transport or time.monotonic() - since > _CONNECTION_SECONDS:
-            if transport:
+        transports, since = self._transports.get(threading.get_ident(), ({}, -math.inf))
+        if time.monotonic() - since > _CONNECTION_SECONDS:
+            for transport in transports.values():
                 transport.close()
-            fresh = httpx2.HTTPTransport(verify=self._tls)
-            self._transports[threading.get_ident()] = fresh, time.monotonic()
+            self._transports[threading.get_ident()] = {}, time.monotonic()
 
     def peer(
         self, peer: Server, target: str, headers: dict[str, str]
     ) -> AbstractContextManager[httpx2.Response]:
         headers = {"X-Rollcache-Peer": "store"} | headers
-        return closing(self._get(peer.url, peer.prefix + target, headers, _PEER_PATIENCE))
+        target = peer.prefix + target
+        return closing(self._get(peer.url, target, headers, _PEER_PATIENCE, self._peers_ca_file))
 
     @contextmanager
     def origin(
-        self, content: str, link: str | None, headers: dict[str, str]
+        self, origin: Origin, path: str, link: str | None, headers: dict[str, str]
     ) -> Iterator[httpx2.Response]:
-        """Ask by the content's id, and if that is refused by a client's link."""
-        response = self._follow(content, headers)
+        """Ask by the content's path, and if that is refused by a client's link."""
+        response = self._follow(origin, path, headers)
         if response.status_code in (400, 401, 403) and link:
             response.close()
-            response = self._follow(link, headers)
+            response = self._follow(origin, link, headers)
         with closing(response):
             yield response
 
-    def _follow(self, target: str, headers: dict[str, str]) -> httpx2.Response:
+    def _follow(self, origin: Origin, target: str, headers: dict[str, str]) -> httpx2.Response:
         """The origin's answer, after its redirects if the operator wants them followed."""
-        settings, origin = self._settings, self._settings.origin
-        home = url = f"{origin.scheme}://{origin.authority}"
-        target, redirects = settings.ids.target(target), list[dict[str, str]]()
+        home = url = f"{origin.server.scheme}://{origin.server.authority}"
+        target, redirects = origin.ids.target(target), list[dict[str, str]]()
         for _ in range(_MOST_REDIRECTS + 1):
-            own = settings.headers_for_origin if url == home else {}
-            response = self._get(url, target, headers | own, _ORIGIN_PATIENCE)
-            if not (settings.follow_redirects and response.status_code in _REDIRECTS):
+            own = origin.own_headers if url == home else {}
+            response = self._get(url, target, headers | own, _ORIGIN_PATIENCE, origin.ca_file)
+            if not (origin.follow_redirects and response.status_code in _REDIRECTS):
                 response.extensions[_REDIRECTED] = redirects
                 return response
             response.close()
@@ -104,13 +103,18 @@ class Asker:
                 break
             if not Server.at(url := f"{to.scheme}://{to.netloc}"):
                 break
-            if to.scheme == origin.scheme and to.netloc in settings.origin_authorities:
+            if to.scheme == origin.server.scheme and to.netloc in origin.authorities:
                 url = home
             target = (to.path or "/") + (f"?{to.query}" if to.query else "")
         raise FetchError("the origin's redirects lead nowhere", final=True)
 
     def _get(
-        self, url: str, target: str, headers: dict[str, str], patience: httpx2.Timeout
+        self,
+        url: str,
+        target: str,
+        headers: dict[str, str],
+        patience: httpx2.Timeout,
+        ca_file: Path | None,
     ) -> httpx2.Response:
         headers = {"User-Agent": self._agent, "Accept-Encoding": "identity", **headers}
         request = httpx2.Request(
@@ -123,9 +127,23 @@ class Asker:
                 "timeout": patience.as_dict(),
             },
         )
-        response = self._transports[threading.get_ident()][0].handle_request(request)
+        transports = self._transports[threading.get_ident()][0]
+        if ca_file not in transports:
+            transports[ca_file] = httpx2.HTTPTransport(verify=self._tls_for(ca_file))
+        response = transports[ca_file].handle_request(request)
         response.request = request
         return response
+
+    def _tls_for(self, ca_file: Path | None) -> ssl.SSLContext:
+        """Loading authorities takes a while, so it is done again only if their file has changed."""
+        try:
+            key = ca_file, ca_file.stat().st_mtime if ca_file else 0
+            if key not in self._tls:
+                own = ca_file and ssl.create_default_context(cafile=ca_file)
+                self._tls[key] = own or httpx2.create_ssl_context()
+        except OSError as error:
+            raise httpx2.ConnectError(f"cannot read {ca_file}: {error}") from error
+        return self._tls[key]
 
 
 def headers_of(response: httpx2.Response) -> dict[str, str]:

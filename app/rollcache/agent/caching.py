@@ -124,6 +124,12 @@ def with_standard_lifetime(headers: Headers) -> dict[str, str]:
     return {"cdn-cache-control": f"max-age={lifetime}", **headers}
 
 
+def with_lifetime(headers: Headers, seconds: int) -> dict[str, str]:
+    """The headers as if they stated this lifetime. What is not for all to see stays so."""
+    marks = [name for name in ("private", "no-store") if name in _directives(headers)]
+    return {**headers, "cdn-cache-control": ", ".join([f"max-age={seconds}", *marks])}
+
+
 def worth_keeping(headers: Headers) -> dict[str, str]:
     """The end-to-end headers, without what stations have added to them."""
     hop = fields.names(headers.get("connection", ""))

@@ -15,7 +15,7 @@ _GLOB_PART = re.compile(r"\[!?[\w-]+\]|.", re.ASCII)
 
 @dataclass(frozen=True)
 class ContentIds:
-    """The one way from a request to a content's id, and from an id to a request at the origin."""
+    """The one way from a request to a content's path and query, and on to its origin."""
 
     prefix: str  # the path of the origin's URL
     ignored: tuple[str, ...]  # globs for the names of parameters

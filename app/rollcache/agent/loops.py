@@ -1,5 +1,6 @@
 """What each thread of a running agent does, until it is told to stop."""
 
+import logging
 import sqlite3
 import threading
 from collections import deque
@@ -9,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from rollcache.agent import former_host
 from rollcache.agent.backoff import Backoff
 from rollcache.agent.caches import Cache
 from rollcache.agent.clock import Clock
@@ -17,6 +19,7 @@ from rollcache.agent.filling.fetching import Fetcher
 from rollcache.agent.filling.reconciler import Reconciler
 from rollcache.agent.orders.news import News, ask, catch_up
 from rollcache.agent.orders.orders import Orders
+from rollcache.agent.origins_file import read_origins
 from rollcache.agent.reporting.condition import ConditionReporter
 from rollcache.agent.reporting.journal import Journal
 from rollcache.agent.reporting.probing import keep_probing
@@ -25,10 +28,11 @@ from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import Store
 from rollcache.client import Client
 from rollcache.documents.stations import Assignment
-from rollcache.problems import ControllerError
+from rollcache.problems import ControllerError, InputError
 
 STEP_SECONDS = 0.1
 _LONGEST_DISK_PAUSE_SECONDS = 5
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Parts:
     condition: ConditionReporter
 
 
-def keep_running(parts: Parts, stop: threading.Event) -> None:
+def keep_running(parts: Parts, stop: threading.Event, reload: threading.Event) -> None:
     """This thread carries the plans out, and each other task has its own."""
     inbox, orders, rate = deque[News](), parts.orders, parts.settings.check_rate
     for_served = rate * SHARE_FOR_SERVED
@@ -57,6 +61,7 @@ def keep_running(parts: Parts, stop: threading.Event) -> None:
         partial(keep_checking, parts.store, rate - for_served, orders.period_seconds),
         partial(keep_checking_served, parts.store, for_served, parts.mailbox.served),
         partial(_repeat, parts.condition.tell, STEP_SECONDS * 2),
+        partial(_repeat, partial(_follow_origins, parts, reload), STEP_SECONDS * 2),
         *(partial(_repeat, *chore) for chore in parts.cache.chores()),
     ]
     if parts.cache.serves_clients:
@@ -138,6 +143,25 @@ def _keep_polling(parts: Parts, own: Assignment, inbox: deque[News], stop: threa
             inbox.append(news)
             backoff.reset()
             own, in_touch = news.assignment, True
+
+
+def _follow_origins(parts: Parts, reload: threading.Event) -> None:
+    """Read the file of origins again if asked to. One with a mistake changes nothing."""
+    settings = parts.settings
+    with suppress(OSError):  # of a full disk, which is told of elsewhere
+        former_host.remember(settings)  # in case the store was wiped
+    if settings.origins_file and reload.is_set():
+        reload.clear()
+        try:
+            settings.origins.replace(read_origins(settings.origins_file))
+        except InputError as error:
+            _log.error("The origins stay as they were: %s", error)
+            parts.condition.set_trouble("file", f"its changed file was refused: {error}")
+        else:
+            _log.info(
+                "Read %d origins from %s", len(settings.origins.listed), settings.origins_file
+            )
+            parts.condition.set_trouble("file", None)
 
 
 def _repeat(step: Callable[[], None], seconds: float, stop: threading.Event) -> None:

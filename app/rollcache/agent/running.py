@@ -5,17 +5,18 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
+from rollcache.agent import former_host
 from rollcache.agent.backoff import Backoff
 from rollcache.agent.caches import Cache
 from rollcache.agent.caches.files import FileCache
 from rollcache.agent.caches.nginx.cache import NginxCache
 from rollcache.agent.caches.nginx.dialect import Dialect
 from rollcache.agent.caches.nginx.planned import PlannedZone
-from rollcache.agent.caches.nginx.process import serve_from_origin
+from rollcache.agent.caches.nginx.process import Nginx, serve_from_origin
 from rollcache.agent.caches.nginx.with_lua import LuaDialect
 from rollcache.agent.caches.nginx_maps.dialect import MapsDialect
 from rollcache.agent.clock import Clock
@@ -46,7 +47,7 @@ _Result = TypeVar("_Result")
 
 def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
     names = settings.network, settings.station
-    with _claimed(settings) as store:
+    with _claimed(settings) as (settings, store):
         orders = _saved(settings, store) or _when_free(
             lambda: _first_orders(settings, client), stop
         )
@@ -77,11 +78,19 @@ def run_once(settings: Settings, client: Client, stop: threading.Event) -> None:
         raise InputError("the store is in line with the plan, but nginx is not")
 
 
-def run(settings: Settings, client: Client, stop: threading.Event) -> None:
-    with _claimed(settings) as store:
+def run(
+    settings: Settings, client: Client, stop: threading.Event, reload: threading.Event | None = None
+) -> None:
+    """Whenever `reload` is set, the file of origins is read again."""
+    with _claimed(settings) as (settings, store):
         if orders := _saved(settings, store) or _await_first_orders(settings, client, stop):
             with _wired(settings, client, store, orders, run_once=False) as parts:
-                keep_running(parts, stop)
+                keep_running(parts, stop, reload or threading.Event())
+
+
+def write_first_files(settings: Settings) -> None:
+    """Write nginx's files, unless there are some. With them, the origins serve every request."""
+    Nginx(settings, partial(_dialect, settings))
 
 
 def open_store(settings: Settings) -> Store:
@@ -91,7 +100,9 @@ def open_store(settings: Settings) -> Store:
 
 def dry_run(settings: Settings, client: Client) -> Iterator[str]:
     """What a run would report, and do for the newest plan."""
-    store, orders = open_store(settings), Orders.saved(settings, _CLOCK, scratch=True)
+    store = open_store(settings)
+    settings = _with_former_host(settings, store)
+    orders, id_of = Orders.saved(settings, _CLOCK, scratch=True), settings.origins.id_of
     news = catch_up(client, settings, orders.assignment if orders else None)
     orders = orders or Orders.first(settings, _CLOCK, news.assignment, scratch=True)
     gone = orders.purged_by(news)
@@ -108,15 +119,15 @@ def dry_run(settings: Settings, client: Client) -> Iterator[str]:
         return
     held, wanted = set(store.contents()), set(orders.wanted.contents())
     purged = gone.among(held) | gone.contents
-    yield from (f"purge  everything under {prefix}" for prefix in gone.prefixes)
-    yield from (f"purge  {content}" for content in sorted(purged))
-    yield from (f"add    {content}" for content in sorted(wanted - (held - purged)))
+    yield from (f"purge  everything under {id_of(prefix)}" for prefix in gone.prefixes)
+    yield from (f"purge  {id_of(content)}" for content in sorted(purged))
+    yield from (f"add    {id_of(content)}" for content in sorted(wanted - (held - purged)))
     if not orders.is_unclaimed:
-        yield from (f"evict  {content}" for content in sorted(held - purged - wanted))
+        yield from (f"evict  {id_of(content)}" for content in sorted(held - purged - wanted))
 
 
 @contextmanager
-def _claimed(settings: Settings) -> Iterator[Store]:
+def _claimed(settings: Settings) -> Iterator[tuple[Settings, Store]]:
     make_folder(settings.store)
     folder = os.open(settings.store, os.O_RDONLY | os.O_DIRECTORY)
     try:
@@ -126,9 +137,16 @@ def _claimed(settings: Settings) -> Iterator[Store]:
             raise InputError(f"another agent is using the store {settings.store}") from None
         store = open_store(settings)
         store.tidy()
-        yield store
+        settings = _with_former_host(settings, store)
+        with suppress(OSError):  # a full disk must not keep the agent from purging
+            former_host.remember(settings)
+        yield settings, store
     finally:
         os.close(folder)
+
+
+def _with_former_host(settings: Settings, store: Store) -> Settings:
+    return former_host.recall(settings, is_used=len(store) > 0 or Orders.exist(settings))
 
 
 @contextmanager

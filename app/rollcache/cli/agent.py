@@ -17,10 +17,17 @@ from rollcache.problems import InputError
 
 
 def agent(
+    *,
     controller: Annotated[str, Option(metavar="URL", help="The controller.")],
     network: Annotated[str, Option(metavar="ID", help="The station's network.")],
     station: Annotated[str, Option(metavar="ID", help="This station.")],
-    origin: Annotated[str, Option(metavar="URL", help="Where contents come from.")],
+    origins: Annotated[
+        Path | None,
+        Option(metavar="FILE", dir_okay=False, help="Each origin and its hosts, in YAML or JSON."),
+    ] = None,
+    origin: Annotated[
+        str | None, Option(metavar="URL", help="In place of --origins: one origin for any host.")
+    ] = None,
     store: Annotated[Path, Option(metavar="DIR", file_okay=False, help="Where copies go.")],
     access_log: Annotated[
         Path, Option(metavar="FILE", dir_okay=False, help="The log of clients' requests.")
@@ -62,7 +69,7 @@ def agent(
     ] = False,
     ca_file: Annotated[
         Path | None,
-        Option(metavar="FILE", dir_okay=False, help="Verify the origin and peers by these CAs."),
+        Option(metavar="FILE", dir_okay=False, help="Verify --origin and peers by these CAs."),
     ] = None,
     gateway_port: Annotated[
         int,
@@ -83,29 +90,59 @@ def agent(
     """Run a station: report its log, and keep its store and nginx in line with the plan.
 
     The token comes from ROLLCACHE_TOKEN. Without --nginx-dir, nginx is left alone.
+    SIGHUP has the file of --origins read again.
     """
+    reload = threading.Event()
+    if origins:  # at once, as the signal would otherwise end the agent while it starts
+        signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=reload.set).start())
+
     from rollcache.agent import running
-    from rollcache.agent.settings import Settings, authorities_in, header_of, name_globs, origin_at
+    from rollcache.agent.origin import Origin, authorities_in, header_of, name_globs, server_at
+    from rollcache.agent.origins import Origins
+    from rollcache.agent.origins_file import read_origins
+    from rollcache.agent.settings import Settings
     from rollcache.logs.log_format import LogFormat
 
+    ca_file = ca_file and authorities_in("--ca-file", ca_file)
+    if origins:
+        replaced = {
+            "--origin": origin is not None,
+            "--origin-header": origin_header,
+            "--ignore-query": ignore_query,
+            "--ignore-cookie": ignore_cookie,
+            "--ignore-cookies": ignore_cookies,
+            "--follow-redirects": follow_redirects,
+        }
+        for flag in filter(replaced.get, replaced):
+            raise InputError(f"--origins takes the place of {flag}: say that in {origins}")
+        listed = read_origins(origins)
+    elif origin is None:
+        raise InputError("give --origins FILE, or --origin URL")
+    else:
+        only = Origin(
+            server_at("--origin", origin),
+            headers=tuple(header_of("--origin-header", text) for text in origin_header or ()),
+            ignore_query=name_globs("--ignore-query", ignore_query or []),
+            ignore_cookie=name_globs("--ignore-cookie", ignore_cookie or []),
+            ignore_cookies=ignore_cookies,
+            follow_redirects=follow_redirects,
+            ca_file=ca_file,
+        )
+        listed = (only,)
     settings = Settings(
         network=network,
         station=station,
-        origin=origin_at(origin),
+        origins=Origins(listed),
+        origins_file=origins and origins.absolute(),
         store=store.resolve(),
         state=(state or store / "state").resolve(),
         access_log=access_log.absolute(),
         nginx_dir=nginx_dir.resolve() if nginx_dir else None,
         nginx_command=_words(nginx),
-        ignore_cookies=ignore_cookies,
         fetches=fetches,
         fetch_rate=fetch_rate,
         check_rate=check_rate,
-        origin_headers=tuple(map(header_of, origin_header or ())),
-        ignore_query=name_globs("--ignore-query", ignore_query or []),
-        ignore_cookie=name_globs("--ignore-cookie", ignore_cookie or []),
-        follow_redirects=follow_redirects,
-        ca_file=ca_file and authorities_in(ca_file),
+        ca_file=ca_file,
         gateway_port=gateway_port,
         log_format=None if log_format is None else LogFormat(log_format),
     )
@@ -119,11 +156,13 @@ def agent(
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("rollcache").setLevel(logging.INFO)
-    if nginx_dir and settings.origin.scheme == "https" and settings.origin.is_address:
-        logging.getLogger(__name__).warning(
-            "nginx matches only a certificate's names, not its IP addresses. "
-            "If clients get 502, give --origin by name."
-        )
+    for server in (one.server for one in listed if nginx_dir and one.server.is_address):
+        if server.scheme == "https":
+            logging.getLogger(__name__).warning(
+                "nginx matches only a certificate's names, not its IP addresses. "
+                "If clients get 502, give the origin %s by name.",
+                server.url,
+            )
     stop = threading.Event()
     if not dry_run:
         _stop_on_signals(stop)
@@ -131,8 +170,10 @@ def agent(
     try:
         if dry_run:
             print(*running.dry_run(settings, client), sep="\n")
+        elif once:
+            running.run_once(settings, client, stop)
         else:
-            (running.run_once if once else running.run)(settings, client, stop)
+            running.run(settings, client, stop, reload)
     except OSError as error:
         raise InputError(f"{error.filename or store}: {error.strerror}") from error
     except sqlite3.DatabaseError as error:

@@ -18,7 +18,9 @@ from rollcache.agent.caches.nginx.config import Setup
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx_maps.dialect import MapsDialect
 from rollcache.agent.disk import make_folder, replace_file
-from rollcache.agent.settings import Settings, origin_at
+from rollcache.agent.origin import Origin, server_at
+from rollcache.agent.origins import Origins
+from rollcache.agent.settings import Settings
 from rollcache.problems import InputError
 from rollcache.processes import ROLLCACHE, last_line, running
 
@@ -152,9 +154,8 @@ class Site:
         The result tells whether nginx has since loaded a later one.
         """
         folder, secret = self.folder / "rollcache", secrets.token_hex(8)
-        settings = Settings(
-            "", self.name, origin_at(origin), self.store, self.store, self.access_log, folder
-        )
+        origins = Origins([Origin(server_at("the origin", origin))])
+        settings = Settings("", self.name, origins, self.store, self.store, self.access_log, folder)
         make_folder(self.store)
         files, revision = MapsDialect(settings).render(Setup(secret), None)
         for name, text in files.items():
@@ -172,12 +173,13 @@ class Site:
 
         return is_replaced
 
-    def agent_arguments(self, controller: str, network: str, origin: str) -> list[str]:
+    def agent_arguments(self, controller: str, network: str, origin: str | Path) -> list[str]:
+        """`origin` is a URL, or a file of origins."""
         flags = {
             "controller": controller,
             "network": network,
             "station": self.name,
-            "origin": origin,
+            "origins" if isinstance(origin, Path) else "origin": origin,
             "store": self.store,
             "access-log": self.access_log,
             "nginx-dir": self.folder / "rollcache",

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import httpx2
 
-from rollcache.agent.settings import Server
+from rollcache.agent.servers import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.spelling import Purged
 

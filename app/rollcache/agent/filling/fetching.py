@@ -3,9 +3,9 @@
 import logging
 import re
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from functools import partial
 
 import httpx2
@@ -26,8 +26,9 @@ from rollcache.agent.asking import (
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.jobs import Job
 from rollcache.agent.filling.pausing import OriginPause
-from rollcache.agent.ids import other_cookie_pattern
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.origin import Origin
+from rollcache.agent.servers import Server
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
 from rollcache.agent.store.download import Download
 from rollcache.agent.store.partials import Partial
@@ -55,11 +56,12 @@ class Fetcher:
     def __init__(
         self, store: Store, settings: Settings, clock: Clock, *, serves_clients: bool
     ) -> None:
-        self._store, self._ids, self._clock = store, settings.ids, clock
-        self._settings, self._rate = settings, settings.fetch_rate
+        self._store, self._origins, self._clock = store, settings.origins, clock
+        self._rate = settings.fetch_rate
         self._serves_clients = serves_clients
         self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
-        self._asker, self._pause = Asker(settings), OriginPause(clock)
+        self._asker = Asker(settings.ca_file)
+        self._pauses: dict[Server, OriginPause] = defaultdict(partial(OriginPause, clock))
         self._lock = threading.Lock()
         self._received: Counter[str] = Counter()
         self._paid_until = 0.0  # when the rate allows all the bytes so far
@@ -99,11 +101,34 @@ class Fetcher:
             raise FetchError(f"the origin failed: {_cause(error)}") from error
 
     def _check_id(self, content: str) -> None:
-        if not self._ids.is_path(content):
+        origin, path = self._locate(content)
+        if not origin.ids.is_path(path):
             raise FetchError(f"{quoted(content)} is not a path at the origin", uncacheable=True)
-        asked = self._ids.of(content.replace(" ", "%20"))
-        if self._serves_clients and asked != content:
+        if (rule := origin.rule_for(path)) and not rule.lifetime:
+            raise FetchError(f"the rule for {quoted(rule.path)} allows no copy", uncacheable=True)
+        asked = origin.ids.of(path.replace(" ", "%20"))
+        if self._serves_clients and asked != path:
             raise FetchError(f"clients' requests for it have the id {quoted(asked)}", final=True)
+
+    def _locate(self, content: str) -> tuple[Origin, str]:
+        origin, path = self._origins.split(content)
+        if not origin:
+            raise FetchError("this station has no origin for its host", final=True)
+        return origin, path
+
+    @contextmanager
+    def _ask_peer(
+        self, peer: Server, content: str, headers: dict[str, str]
+    ) -> Iterator[httpx2.Response]:
+        """As sources.lua does it. A peer with `--origin` takes any path for its own origin's."""
+        origin, path = self._locate(content)
+        is_named = bool(self._origins.mark(origin))
+        role = headers.get("X-Rollcache-Peer", "store") + (" named" if is_named else "")
+        headers = headers | {"X-Rollcache-Peer": role, "X-Rollcache-Origin": origin.name}
+        with self._asker.peer(peer, path, headers) as response:
+            if is_named and response.headers.get("X-Rollcache-Origin") != origin.name:
+                raise FetchError("the peer does not have this origin")
+            yield response
 
     def _is_resting(self, peer: Server) -> bool:
         return self._clock.monotonic() < self._resting_until.get(peer, 0)
@@ -123,7 +148,7 @@ class Fetcher:
         more = {} if job.purge_mark is None else {"X-Rollcache-Purged": str(job.purge_mark)}
         if own:
             more |= job.adoptable.headers
-        ask: Ask = lambda headers: self._asker.peer(peer, job.content, headers | more)  # noqa: E731
+        ask: Ask = lambda headers: self._ask_peer(peer, job.content, headers | more)  # noqa: E731
         try:
             with self._first_answer(job, ask, "peer") as response:
                 # A peer whose copy has gone passes the origin's answer on.
@@ -158,7 +183,8 @@ class Fetcher:
     def _tag_at(self, peer: Server, content: str) -> str:
         """What the peer calls its copy, or nothing if it has none or does not answer."""
         if not self._is_resting(peer):
-            with suppress(httpx2.HTTPError), self._asker.peer(peer, content, _A_BYTE) as response:
+            asking = self._ask_peer(peer, content, _A_BYTE)
+            with suppress(httpx2.HTTPError, FetchError), asking as response:
                 return response.headers.get("X-Rollcache-Copy") or ""
         return ""
 
@@ -166,11 +192,7 @@ class Fetcher:
         """Whether the bytes are those that the peer once got. The first release does not tell."""
         if not re.fullmatch("[cm][0-9a-f]{8}", tag):
             return True
-        target = f"{RECORDS_PATH}{new_name(copy.content, tag[1:])}.json"
-        try:
-            with self._asker.peer(peer, target, {}) as response:
-                theirs = Copy.model_validate_json(response.read()).forms
-        except (httpx2.HTTPError, ValidationError):  # as when the peer has just evicted it
+        if not (theirs := self._forms_at(peer, copy.content, tag)):  # it may just have evicted it
             return False
         forms = copy.forms.items()
         if all(e in theirs and theirs[e].checksum in (None, form.checksum) for e, form in forms):
@@ -178,11 +200,23 @@ class Fetcher:
         _log.warning("The copy of %s from %s is not sound", quoted(copy.content), peer.url)
         return False
 
+    def _forms_at(self, peer: Server, content: str, tag: str) -> dict[str, Form]:
+        """What the peer's record says. Only one of us may have a host in the content's name."""
+        origin, path = self._locate(content)
+        for name in dict.fromkeys((content, origin.name + path, path)):
+            target = f"{RECORDS_PATH}{new_name(name, tag[1:])}.json"
+            asking = self._asker.peer(peer, target, {})
+            with suppress(httpx2.HTTPError, ValidationError), asking as response:
+                return Copy.model_validate_json(response.read()).forms
+        return {}
+
     def _from_origin(self, job: Job) -> Copy:
         if job.cancelled.is_set():
             raise FetchError("cancelled")
-        stale = job.stale
-        ask = partial(self._pause.ask, partial(self._asker.origin, job.content, job.link))
+        stale, (origin, path) = job.stale, self._locate(job.content)
+        with self._lock:
+            pause = self._pauses[origin.server]
+        ask = partial(pause.ask, partial(self._asker.origin, origin, path, job.link))
         conditions = caching.conditions(stale.headers) if stale else {}
         with ask(conditions) if conditions else self._first_answer(job, ask, "origin") as response:
             status, headers = response.status_code, headers_of(response)
@@ -289,27 +323,29 @@ class Fetcher:
         headers = {name: value for name, value in old.items() if name != "date"}
         headers |= caching.with_standard_lifetime(headers_of(response))
         cookies = response.headers.get_list("set-cookie")
-        if caching.is_public(headers) and all(map(self._is_ignored, cookies)):
+        if caching.is_public(headers) and all(map(self._locate(job.content)[0].ignores, cookies)):
             headers.pop("set-cookie", None)
         times = self._clock.time(), job.period_seconds
         return caching.capped(headers, lifetime_cap(response, *times), *times)
 
-    def _is_ignored(self, cookie: str) -> bool:
-        other = other_cookie_pattern(self._settings.ignore_cookie)
-        return self._settings.ignore_cookies or not re.search(other, cookie.partition(";")[0])
+    def _ruled(self, job: Job, headers: caching.Headers) -> caching.Headers:
+        """The headers that the station goes by. Clients get the origin's own."""
+        origin, path = self._locate(job.content)
+        rule = origin.rule_for(path)
+        return caching.with_lifetime(headers, rule.lifetime or 0) if rule else headers
 
     def _storable(
         self, job: Job, response: httpx2.Response, old: caching.Headers
     ) -> dict[str, str]:
         headers, now = self._headers(job, response, old), self._clock.time()
-        as_file = not self._serves_clients
-        if reason := caching.why_uncacheable(headers, job.content, now, as_file=as_file):
+        ruled, as_file = self._ruled(job, headers), not self._serves_clients
+        if reason := caching.why_uncacheable(ruled, job.content, now, as_file=as_file):
             raise FetchError(reason, uncacheable=True)
         return headers
 
     def _times(self, job: Job, headers: caching.Headers) -> dict[str, float]:
         now = self._clock.time()
-        until = caching.fresh_until(headers, now, job.period_seconds)
+        until = caching.fresh_until(self._ruled(job, headers), now, job.period_seconds)
         return {"made": now - caching.age(headers), "fresh_until": until}
 
     def _paced(self, job: Job, body: Iterator[bytes], source: str) -> Iterator[bytes]:

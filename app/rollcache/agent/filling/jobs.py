@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rollcache.agent.caches import Adoptable
-from rollcache.agent.settings import Server
+from rollcache.agent.servers import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.partials import Partial
 

@@ -17,7 +17,7 @@ from rollcache.agent.filling.pausing import BusyError
 from rollcache.agent.filling.progress import Progress
 from rollcache.agent.orders.news import News
 from rollcache.agent.orders.orders import Orders
-from rollcache.agent.settings import Server
+from rollcache.agent.servers import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.partials import Partial, Partials
 from rollcache.agent.store.store import Store

@@ -1,13 +1,14 @@
 """Ask the controller for the newest plan. Its lists can be long, so they are read from a file."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 import ijson
 
+from rollcache.agent.orders.wanted import Add
 from rollcache.agent.settings import Settings
 from rollcache.client import Client
 from rollcache.documents.stations import Assignment
@@ -21,10 +22,10 @@ _log = logging.getLogger(__name__)
 
 
 class Lists:
-    """The JSON of a station's actions."""
+    """The JSON of a station's actions. Adds, evictions and routes have the station's names."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], content_for: Callable[[str], str]) -> None:
+        self._file, self._content_for = file, content_for
         self.version: int = next(self.each("version"))
         base = next(self.each("base_version"))
         self.from_plan = bool(base)  # else `routes` is complete
@@ -41,9 +42,17 @@ class Lists:
         self._file.seek(0)
         yield from ijson.items(self._file, path)
 
+    def adds(self) -> Iterator[Add]:
+        for add in self.each("add.item"):
+            yield add | {"content": self._content_for(add["content"])}
+
+    def evictions(self) -> Iterator[str]:
+        return map(self._content_for, self.each("evict.item"))
+
     def routes(self) -> Iterator[tuple[str, str | None]]:
         self._file.seek(0)
-        yield from ijson.kvitems(self._file, "routes")
+        for id, peer in ijson.kvitems(self._file, "routes"):
+            yield self._content_for(id), peer
 
 
 @dataclass
@@ -83,10 +92,12 @@ def ask(client: Client, settings: Settings, since: int, known: Assignment | None
     Given the assignment of plan `since`, it waits for a newer plan.
     """
     names, gap = (settings.network, settings.station), False
+    hosted, content_for = settings.origins.have_hosts, settings.origins.planned
     for _ in range(_TRIES):
         wait = _POLL_SECONDS if known else 0
         try:
-            lists = _spooled(client.action_parts(*names, since=since, wait=wait))
+            parts = client.action_parts(*names, since=since, wait=wait, hosted=hosted)
+            lists = _spooled(parts, content_for)
         except ControllerError as error:
             if error.code != Code.UNKNOWN_VERSION:
                 raise
@@ -96,17 +107,19 @@ def ask(client: Client, settings: Settings, since: int, known: Assignment | None
         # Until the first plan, the settings may change without a new version, the period's too.
         if known and since and not lists:
             return News(known, None)
-        assignment = client.assignment(*names, contents=bool(lists and not lists.from_plan))
+        is_whole = bool(lists and not lists.from_plan)
+        assignment = client.assignment(*names, contents=is_whole, hosted=hosted)
         if assignment.version == (lists.version if lists else since):
-            return News(assignment, lists, gap)
+            contents = list(map(content_for, assignment.contents))
+            return News(assignment.model_copy(update={"contents": contents}), lists, gap)
     raise ControllerError("the controller's plans change faster than they can be read")
 
 
-def _spooled(parts: Iterator[bytes]) -> Lists | None:
+def _spooled(parts: Iterator[bytes], content_for: Callable[[str], str]) -> Lists | None:
     file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115  # it ends with its Lists
     for part in parts:
         file.write(part)
     try:
-        return Lists(file) if file.tell() else None
+        return Lists(file, content_for) if file.tell() else None
     except (ijson.JSONError, StopIteration) as error:
         raise ControllerError("the controller's actions are not rollcache's") from error

@@ -36,7 +36,11 @@ class Orders:
         self.wanted = wanted.Wanted(db)
         self.stamps = stamps.Stamps(db)
         self.routes = routes.Routes(db)
-        self._ids, self._clock = settings.ids, clock
+        self._origins, self._clock = settings.origins, clock
+
+    @staticmethod
+    def exist(settings: Settings) -> bool:
+        return any((settings.state / name).exists() for name in (_FILE, _FIRST_FILE))
 
     @classmethod
     def saved(cls, settings: Settings, clock: Clock, *, scratch: bool = False) -> Self | None:
@@ -108,9 +112,11 @@ class Orders:
             )
 
     def purged_by(self, news: News) -> Purged:
-        """What the news asks to purge, both as it is written and under this station's ids."""
-        purged = news.purged()
-        return Purged([*purged.contents, *map(self._ids.of, purged.contents)], purged.prefixes)
+        """What the news asks to purge, with and without the parameters that ids leave out."""
+        purged, origins = news.purged(), self._origins
+        contents = [content for id in purged.contents for content in origins.purged_by(id)]
+        prefixes = [prefix for text in purged.prefixes for prefix in origins.purged_by(text)]
+        return Purged([*contents, *map(origins.without_ignored, contents)], prefixes)
 
     def follow(self, news: News, purged: Purged, *, has_copies: bool) -> list[str] | None:
         """Save the news. Returns the contents that it adds or evicts, or None if any may be."""
@@ -118,7 +124,7 @@ class Orders:
         touched: list[str] | None = None if news.gap or (lists and not lists.from_plan) else []
         with self._db.change():
             if lists and touched is None:
-                self.wanted.replace(news.assignment.contents, lists.each("add.item"))
+                self.wanted.replace(news.assignment.contents, lists.adds())
                 self.routes.replace(lists.routes())
             elif lists:
                 touched = self._apply_changes(lists)
@@ -136,7 +142,7 @@ class Orders:
             return self.stamps.note_writes(stamps, self.assignment.capacity)
 
     def _apply_changes(self, lists: Lists) -> list[str]:
-        adds, evictions = list(lists.each("add.item")), list(lists.each("evict.item"))
+        adds, evictions = list(lists.adds()), list(lists.evictions())
         self.wanted.remove(evictions)
         self.wanted.add(adds)
         self.routes.update(lists.routes())

@@ -10,6 +10,7 @@ from rollcache.agent.orders.orders import Orders
 from rollcache.agent.settings import Settings
 from rollcache.client import Client
 from rollcache.documents.conditions import MAX_DETAIL, Condition, Trouble
+from rollcache.documents.fields import quoted
 from rollcache.problems import ControllerError
 
 _FILL_SECONDS = 3  # between two conditions that differ only in the fill
@@ -59,6 +60,8 @@ class ConditionReporter:
         reconciler = self._reconciler
         troubles = {**self._cache.troubles, "disk": self._shortage(), **self._troubles}
         troubles["fetch"] = reconciler.trouble
+        if hosts := ", ".join(map(quoted, sorted(self._settings.origins.lacking))):
+            troubles["host"] = f"{self._settings.origins_file} lacks {hosts}, which plans name"
         return Condition(
             version_in_force=reconciler.version_in_force,
             purged_through=reconciler.purged_through,

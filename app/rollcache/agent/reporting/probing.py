@@ -7,7 +7,8 @@ from contextlib import closing
 import httpx2
 
 from rollcache.agent.asking import Asker
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.servers import Server
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import PROBE_TARGET
 from rollcache.documents.fields import quoted
 from rollcache.documents.stations import Assignment, Peer
@@ -24,7 +25,7 @@ def keep_probing(
 ) -> None:
     """Tell of the peers that have failed twice in a row, which a restart of theirs does not do."""
     failed: set[str] = set()
-    with closing(Asker(settings)) as asker:
+    with closing(Asker(settings.ca_file)) as asker:
         while not stop.wait(_pause(assignment())):
             near = (peer for peer in assignment().peers if peer.cost is not None)
             faults = {peer.id: fault for peer in near if (fault := _fault_of(asker, peer))}

@@ -11,8 +11,10 @@ from cachetools import FIFOCache
 
 from rollcache.agent.caches import HOMED, Cache
 from rollcache.agent.clock import Clock
+from rollcache.agent.origin import Origin
 from rollcache.agent.reporting.journal import Journal, PeriodCounts
 from rollcache.agent.reporting.log_tail import new_lines
+from rollcache.agent.reporting.naming import with_ids
 from rollcache.agent.settings import Settings
 from rollcache.agent.store.store import Store
 from rollcache.client import Client
@@ -53,7 +55,7 @@ class Reporter:
         inventory_is_due: Callable[[], bool] = lambda: True,
     ) -> None:
         self.trouble: str | None = None  # while none of the newest lines can be read
-        self._ids, self._clock, self._mailbox = settings.ids, clock, mailbox
+        self._origins, self._clock, self._mailbox = settings.origins, clock, mailbox
         self._cache, self._inventory_is_due = cache, inventory_is_due
         self._names = settings.network, settings.station
         self._access_log = settings.access_log
@@ -97,7 +99,7 @@ class Reporter:
                     found = self._cache.reactive.among(report.counts, self._journal.homed(start))
                     cached = [content for content in found if not self._store.get(content)]
                     report = report.model_copy(update={"cached": cached})
-                yield report
+                yield with_ids(report, self._origins)
 
     def send_reports(self, capacity: int) -> tuple[Report, Receipt] | None:
         """Send the due reports, and return the last. After an error the rest stay unsent."""
@@ -127,7 +129,7 @@ class Reporter:
             ack = self._mailbox.acks[0]
             self._journal.add_fetches({}, ack.sizes)  # or the log's guess would undo them
             try:
-                self._client.ack(*self._names, ack)
+                self._client.ack(*self._names, with_ids(ack, self._origins))
             except ControllerError as error:
                 _give_up_or_raise(f"the ack for plan {ack.version}", error)
             self._mailbox.acks.popleft()
@@ -191,11 +193,10 @@ class Reporter:
                 self.trouble, self._unread = None, 0
                 if doubt := self._parser.doubt:
                     self._warn_once(doubt, f"In {self._access_log}, {doubt}")
-                if (content := self._ids.of(parsed.content)) != parsed.content:
-                    if not why_not_counted(parsed):
-                        self._mailbox.links[content] = parsed.content
-                    parsed = replace(parsed, content=content)
-                yield parsed
+                if origin := self._origins.named(parsed.host or ""):
+                    yield self._named(parsed, origin)
+                else:
+                    self._warn_once("host", "Skipping lines of the log with no origin's host")
             elif parsed not in (Skip.COMMENT, Skip.PART, Skip.FROM_EDGE):
                 shown = quoted(line.decode(errors="replace"))
                 self._unread += 1
@@ -204,6 +205,13 @@ class Reporter:
                 self._warn_once(parsed, f"Skipping lines of the log ({parsed}), such as {shown}")
         if self._parser.assumed_zone:
             self._warn_once("zone", "The log has times without an offset, which are taken as UTC")
+
+    def _named(self, request: Request, origin: Origin) -> Request:
+        path = origin.ids.of(request.content)
+        content = self._origins.mark(origin) + path
+        if path != request.content and not why_not_counted(request):
+            self._mailbox.links[content] = request.content
+        return request if content == request.content else replace(request, content=content)
 
     def _warn_once(self, topic: str, message: str) -> None:
         if topic not in self._warned:

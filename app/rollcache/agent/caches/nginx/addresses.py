@@ -2,13 +2,16 @@
 
 import logging
 import socket
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-from rollcache.agent.settings import Server
+from rollcache.agent.servers import Server
 from rollcache.documents.stations import Assignment
 
 Found = tuple[str, ...]  # IP addresses with ports
 
+_AT_ONCE = 32  # look-ups
 _log = logging.getLogger(__name__)
 
 
@@ -18,33 +21,41 @@ class Addresses:
     def __init__(self) -> None:
         self.changed = False
         self._found: dict[Server, Found] = {}
+        self._due: list[Server] = []
 
-    def of(self, origin: Server, own: Assignment) -> tuple[Found, dict[str, Found]]:
-        """The origin's addresses, and those of each peer that nginx can ask.
+    def of(
+        self, origins: Collection[Server], own: Assignment
+    ) -> tuple[dict[Server, Found], dict[str, Found]]:
+        """The origins' addresses, and those of each peer that nginx can ask.
 
         A peer's name that nginx could not resolve would fail its whole configuration.
         """
         self.changed = False
         urls = {peer.id: peer.url for peer in own.peers if peer.url and peer.cost is not None}
         servers = {id: at for id, url in urls.items() if (at := Server.at(url)) and not at.prefix}
-        known = self._found
-        self._found = found = {
-            server: known[server] if server in known else look_up(server)
-            for server in (origin, *servers.values())
-        }
+        needed = {*origins, *servers.values()}
+        known = self._found | look_up_all(needed - self._found.keys())
+        self._found = found = {server: known[server] for server in needed}
         peers = {id: found[server] for id, server in servers.items() if found[server]}
         for id in urls.keys() - peers.keys():
             _warn_once(urls[id])
-        return found[origin], peers
+        return {origin: found[origin] for origin in origins}, peers
 
     def refresh(self) -> None:
-        """Look each name up again. One that gets no answer keeps its addresses."""
-        for server, old in list(self._found.items()):
-            if (new := look_up(server)) and new != old:
+        """Look the next few names up again. One that gets no answer keeps its addresses."""
+        self._due = self._due or list(self._found)
+        chosen, self._due = self._due[:_AT_ONCE], self._due[_AT_ONCE:]
+        for server, new in look_up_all(chosen).items():
+            if new and new != self._found.get(server, new):
                 self._found[server], self.changed = new, True
 
 
-def look_up(server: Server) -> Found:
+def look_up_all(servers: Collection[Server]) -> dict[Server, Found]:
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        return dict(zip(servers, pool.map(_look_up, servers), strict=True))
+
+
+def _look_up(server: Server) -> Found:
     try:
         found = socket.getaddrinfo(server.host.strip("[]"), server.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):

@@ -38,12 +38,13 @@ class NginxCache(Cache):
         self, settings: Settings, store: Store, orders: Orders, clock: Clock, dialects: Dialects
     ) -> None:
         self._layout = layout = Layout(settings)
-        self._origin, self._store, self._orders, self._clock = settings.origin, store, orders, clock
+        self._origins, self._store, self._orders = settings.origins, store, orders
+        self._clock = clock
         self._dialects, self._nginx = dialects, Nginx(settings, dialects)
         self._setup = self._nginx.setup
         self._dialect = dialects(self._setup.lua)
         self._places = Places(store, orders)
-        self._handover = Handover(layout, store, self._nginx)
+        self._handover = Handover(layout, store, self._nginx, settings.origins)
         self._reactive = ReactiveZone(
             layout, orders, clock, lambda: self._dialect.has_lua, self._reactive_host
         )
@@ -108,15 +109,22 @@ class NginxCache(Cache):
         self._reactive.purge(purged, saved=saved)
 
     def follow_orders(self) -> None:
-        own, known = self._orders.assignment, self._setup.origin_addresses
-        found, peers = self._addresses.of(self._origin, own)
+        own, reading = self._orders.assignment, self._origins.readings
+        found, peers = self._addresses.of([one.server for one in self._origins.listed], own)
+        # The Lua takes new addresses from the places. Without it, one more is no reason to reload.
+        kept = {
+            server: known
+            for server, known in self._setup.origin_addresses.items()
+            if server in found and known
+            if self._dialect.has_lua or set(known) <= set(found[server])
+        }
         self._setup = replace(
             self._setup,
             assignment=own.model_copy(update={"version": 0}),
             epoch=self._orders.epoch,
             addresses=peers,
-            # One more address is no reason to reload.
-            origin_addresses=known if known and set(known) <= set(found) else found,
+            origin_addresses=found | kept,
+            origins_reading=reading,
         )
         self._reactive.follow_orders()
         self._places.take_facts(found)
@@ -147,7 +155,7 @@ class NginxCache(Cache):
 
     def survey(self) -> None:
         self.note(self._feedback.take())
-        if self._addresses.changed:
+        if self._addresses.changed or self._setup.origins_reading != self._origins.readings:
             self.follow_orders()
         if self._in_force and self._clock.monotonic() - (self._asked_at or 0) > _PING_SECONDS:
             with suppress(NginxError):

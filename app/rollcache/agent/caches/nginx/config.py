@@ -17,7 +17,8 @@ from rollcache.agent.caches.nginx import system
 from rollcache.agent.caches.nginx.addresses import Found
 from rollcache.agent.caches.nginx.keys import SLICE_BYTES, peer_name
 from rollcache.agent.caches.nginx.layout import Layout
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.servers import Server
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import RECORDS_PATH
 from rollcache.documents.stations import Assignment
 from rollcache.problems import InputError
@@ -43,7 +44,8 @@ class Setup:
     assignment: Assignment | None = None
     epoch: str = ""
     addresses: Mapping[str, Found] = field(default_factory=dict)  # of each usable peer
-    origin_addresses: Found = ()
+    origin_addresses: Mapping[Server, Found] = field(default_factory=dict)
+    origins_reading: int = 0  # how often the origins have been read
 
     @property
     def reactive_space(self) -> int:
@@ -91,8 +93,9 @@ def render(
     )
     texts = {name: templates.get_template(name).render(fields) for name in names}
     own = "".join(texts.values()).encode(errors="surrogateescape")
-    operators = b"".join(map(Path.read_bytes, sorted(layout.config.glob("headers*.conf"))))
-    revision = sha256(own + operators).hexdigest()[:16]
+    ca_files = {one.ca_file for one in settings.origins.listed if one.ca_file}
+    operators = filter(Path.is_file, sorted({*layout.config.glob("headers*.conf"), *ca_files}))
+    revision = sha256(own + b"".join(map(Path.read_bytes, operators))).hexdigest()[:16]
     files = {name: text.replace(_REVISION, revision) for name, text in texts.items()}
     encoded = {name: text.encode(errors="surrogateescape") for name, text in files.items()}
     return Rendered(encoded, revision)
@@ -101,12 +104,13 @@ def render(
 def _fields(settings: Settings, layout: Layout, setup: Setup) -> dict[str, object]:
     own = setup.assignment
     capacity = own.capacity if own else 0  # which sizes the zones, so that a new split keeps them
+    follows_redirects = any(origin.follow_redirects for origin in settings.origins.listed)
     return {
         "access_log": settings.access_log,
         "adopts": setup.adopts,
-        "authorities": lambda: system.authorities(settings),
+        "authorities": lambda: system.authorities(settings.ca_file),
         "events_log": layout.events_log,
-        "follow_redirects": settings.follow_redirects,
+        "follow_redirects": follows_redirects,
         "gateway": layout.gateway,
         "headers_files": _path(layout.config)[:-1] + '/headers*.conf"',
         "homed_method": HOMED,
@@ -120,7 +124,7 @@ def _fields(settings: Settings, layout: Layout, setup: Setup) -> dict[str, objec
         "reactive_megabytes": min(1 + _megabytes(capacity, 4000), 1024),
         "reactive_space": setup.reactive_space,
         "records_path": RECORDS_PATH,
-        "resolvers": system.resolvers() if settings.follow_redirects else [],
+        "resolvers": system.resolvers() if follows_redirects else [],
         "revision": _REVISION,
         "room_file": layout.room_file,
         "secret": setup.secret,

@@ -12,12 +12,13 @@ from rollcache.agent.asking import FetchError
 from rollcache.agent.caches.nginx import keys
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.process import Nginx
+from rollcache.agent.origins import Origins
 from rollcache.agent.store.copies import Copy, new_name
 from rollcache.agent.store.store import Store
 from rollcache.problems import InputError
 
 _GLANCE_SECONDS = 0.1
-_KEY = re.compile(r"(?im)^X-Rollcache-Ask: .* (\w+ /\S*)\r$")
+_KEY = re.compile(r"(?im)^X-Rollcache-Ask: .* (\w+ \S+)\r$")
 
 
 class Handover(ThreadingTCPServer):
@@ -26,8 +27,8 @@ class Handover(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 128
 
-    def __init__(self, layout: Layout, store: Store, nginx: Nginx) -> None:
-        self.store, self.nginx = store, nginx
+    def __init__(self, layout: Layout, store: Store, nginx: Nginx, origins: Origins) -> None:
+        self.store, self.nginx, self._origins = store, nginx, origins
         host, port = layout.gateway.host, layout.gateway.port + 1
         try:
             super().__init__((host, port), _Handler)
@@ -58,9 +59,13 @@ class Handover(ThreadingTCPServer):
 
     def _ask_for(self, copy: Copy, encoding: str, cancelled: threading.Event) -> None:
         headers = self.nginx.asking(f"fill {keys.copy_place(copy.held).replace(',', ' ')}")
+        origin, path = self._origins.split(copy.content)
+        if not origin:
+            raise FetchError("this station has no origin for its host", final=True)
+        headers["X-Rollcache-Origin"] = origin.name
         lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
         # Not through http.client, which sends only ASCII.
-        request = f"HEAD {copy.content} HTTP/1.0\r\n{lines}Accept-Encoding: {encoding}\r\n\r\n"
+        request = f"HEAD {path} HTTP/1.0\r\n{lines}Accept-Encoding: {encoding}\r\n\r\n"
         with closing(self.nginx.connection()) as gateway:
             gateway.connect()
             gateway.sock.sendall(request.encode())

@@ -3,7 +3,8 @@
 from hashlib import sha256
 
 from rollcache.agent.caches.nginx.planned import PlannedZone
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.servers import Server
+from rollcache.agent.settings import Settings
 
 
 class Layout:

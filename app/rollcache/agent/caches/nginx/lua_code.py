@@ -1,21 +1,26 @@
 """The Lua that nginx runs: its modules as one file, and their settings as a table."""
 
 import string
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources
 from os import fsencode
 from pathlib import Path
 
 from rollcache.agent.caches.nginx import addresses, system
+from rollcache.agent.caches.nginx.addresses import Found
 from rollcache.agent.caches.nginx.config import Setup
 from rollcache.agent.caches.nginx.keys import SLICE_BYTES, digest, peer_name
 from rollcache.agent.caches.nginx.layout import Layout
+from rollcache.agent.caches.nginx.places import addresses_fact
 from rollcache.agent.caching import CORS_HEADERS, SHARED_VARY
 from rollcache.agent.ids import STEP_UP, names_pattern, other_cookie_pattern
-from rollcache.agent.settings import Server, Settings
+from rollcache.agent.origin import Origin
+from rollcache.agent.servers import Server
+from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import PROBE_TARGET
 
+_SIGNATURE = "-- Written by rollcache agent, which overwrites any change.\n"
 _NAME = "rollcache"  # in Via and Cache-Status
 _PLAIN = frozenset((string.ascii_letters + string.digits + " /.,:_-").encode())
 _LONGEST_STRING = 500  # in bytes, of which each may take four in nginx's buffer of 4,096
@@ -24,7 +29,7 @@ _LONGEST_STRING = 500  # in bytes, of which each may take four in nginx's buffer
 @cache
 def program(prefix: str) -> tuple[str, bytes]:
     """All modules as one file, under this station's names. Its name changes with its code."""
-    parts = ["-- Written by rollcache agent, which overwrites any change.\n"]
+    parts = [_SIGNATURE]
     for file in sorted(resources.files(__package__).joinpath("lua").iterdir(), key=str):
         name = file.name.removesuffix(".lua")
         parts.append(f"package.preload.rc_{name} = function()\n{file.read_text()}end\n")
@@ -32,31 +37,67 @@ def program(prefix: str) -> tuple[str, bytes]:
     return f"station-{digest(code)[:8]}.lua", code.encode()
 
 
-def settings_table(settings: Settings, setup: Setup) -> str:
-    layout, own, origin = Layout(settings), setup.assignment, settings.origin
+def origins_file(settings: Settings, setup: Setup, listed: Sequence[Origin]) -> tuple[str, bytes]:
+    """The origins, as a file beside the program. It has no header, since anyone may read it."""
+    found = dict(setup.origin_addresses)
+    found |= addresses.look_up_all({origin.server for origin in listed} - found.keys())
+    lines = (f"{literal(_origin(settings, one, found[one.server]))},\n" for one in listed)
+    code = f"{_SIGNATURE}return {{\n{''.join(lines)}}}\n"
+    return f"origins-{digest(code)[:8]}.lua", code.encode()
+
+
+def headers_table(listed: Sequence[Origin]) -> str:
+    """The operator's headers for each origin that has some."""
+    return literal({origin.name: origin.own_headers for origin in listed if origin.headers})
+
+
+def tunnel_name(settings: Settings, origin: Origin) -> str:
+    """The gateway's location that has the origin's authorities, unless they are the peers' too."""
+    uses_tls = origin.server.scheme == "https" or origin.follow_redirects
+    differs = uses_tls and origin.ca_file != settings.ca_file
+    return f"@tls_{digest(ascii(origin.ca_file))[:10]}" if differs else ""
+
+
+def _origin(settings: Settings, origin: Origin, found: Found) -> dict[str, object]:
+    ignored = names_pattern(origin.ignore_query)
+    return _server(origin.server, found) | {
+        "addresses_fact": addresses_fact(origin.server),
+        "authorities": {name.lower(): True for name in origin.authorities},
+        "authority": origin.server.authority,
+        "follows_redirects": origin.follow_redirects,
+        "hosts": origin.hosts,
+        "ignored_query": bool(ignored) and f"^(?:{ignored})$",
+        "ignores_cookies": origin.ignore_cookies,
+        "mark": settings.origins.mark(origin),
+        "name": origin.name,
+        "other_cookie": other_cookie_pattern(origin.ignore_cookie) or False,
+        "own_headers": {name.lower(): True for name in origin.own_headers},
+        "prefix": origin.server.prefix,
+        "rules": [
+            {"pattern": rule.pattern, "lifetime": False if rule.lifetime is None else rule.lifetime}
+            for rule in origin.rules
+        ],
+        "tunnel": tunnel_name(settings, origin) or False,
+    }
+
+
+def settings_table(settings: Settings, setup: Setup, origins_name: str) -> str:
+    layout, own = Layout(settings), setup.assignment
     gateway = layout.gateway
-    ignored = names_pattern(settings.ignore_query)
+    follows_redirects = any(origin.follow_redirects for origin in settings.origins.listed)
     table = {
         "agent": _server(gateway, [f"{gateway.host}:{gateway.port + 1}"]),
         "cors_headers": CORS_HEADERS,
         "cramped": setup.is_cramped,
         "epoch": setup.epoch,
-        "follows_redirects": settings.follow_redirects,
         "front": own.front if own and setup.reactive_space and setup.peers else 0,
         "gateway": _server(gateway, [gateway.authority]),
         "has_reactive": setup.reactive_space > 0,
         "homes": [name or False for name in setup.homes],
-        "hosts": system.hosts() if settings.follow_redirects else {},
-        "ignored_query": bool(ignored) and f"^(?:{ignored})$",
-        "ignores_cookies": settings.ignore_cookies,
+        "hosts": system.hosts() if follows_redirects else {},
         "min_uses": own.min_uses if own else 1,
         "name": _NAME,
-        "origin": _server(origin, setup.origin_addresses or addresses.look_up(origin))
-        | {"authority": origin.authority, "prefix": origin.prefix},
-        "origin_authorities": {name.lower(): True for name in settings.origin_authorities},
-        "origin_headers": settings.headers_for_origin,
-        "other_cookie": other_cookie_pattern(settings.ignore_cookie) or False,
-        "own_headers": " ".join(settings.headers_for_origin),
+        "origins_files": [layout.config / origins_name, layout.store / origins_name],
         "peers": {
             peer_name(id): _server(at, setup.addresses[id]) for id, at in setup.peers.items()
         },

@@ -1,11 +1,12 @@
 """Where each content is, as nginx looks it up, and what nginx has yet to hear of that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain
 
 from rollcache.agent.caches.nginx import keys
 from rollcache.agent.orders.orders import Orders
 from rollcache.agent.orders.routes import Route
+from rollcache.agent.servers import Server
 from rollcache.agent.store.store import Store
 
 PlaceList = Iterable[tuple[str, str]]  # by content. An empty place stands for none.
@@ -13,22 +14,23 @@ PlaceList = Iterable[tuple[str, str]]  # by content. An empty place stands for n
 
 def askable(places: PlaceList) -> PlaceList:
     """The places of the contents that a request can name."""
-    return (
-        (content, place) for content, place in places if content[0] == "/" and " " not in content
-    )
+    return ((content, place) for content, place in places if "/" in content and " " not in content)
+
+
+def addresses_fact(origin: Server) -> str:
+    return f"origin:{origin.host}:{origin.port}"
 
 
 class Places:
     def __init__(self, store: Store, orders: Orders) -> None:
         self.orders, self._store = orders, store
-        self.facts: dict[str, str] = {}  # under names that no content has
+        self.facts: dict[str, str] = {}  # under names with no slash, unlike contents
         self._changed: set[str] = set()
         self._withheld: set[str] = set()  # until their copy is handed over or evicted
 
-    def take_facts(self, origin_addresses: Iterable[str]) -> None:
+    def take_facts(self, addresses: Mapping[Server, Iterable[str]]) -> None:
         prefixes = self.orders.stamps.prefixes().items()
-        self.facts = {
-            "origin": " ".join(origin_addresses),
+        self.facts = {addresses_fact(at): " ".join(found) for at, found in addresses.items()} | {
             "prefixes": " ".join(f"{prefix} {at}" for prefix, at in prefixes),
             # Write this last: it signals that the earlier purges are loaded.
             "mark": str(self.orders.assignment.purge_mark),

@@ -31,8 +31,12 @@ _LUA_MODULE = re.compile(r"^[^#\n]*load_module\s[^;]*ngx_http_lua_module", re.MU
 _NO_LUA = re.compile(r'unknown directive "(lua_|\w+_by_lua)')
 _ALLOWED_ONCE = IN_MAIN | CARRIED_OVER | {"request_pool_size"}
 _SET_ONCE = re.compile(rf"^[^#\n]*?\b({'|'.join(_ALLOWED_ONCE)})\s", re.MULTILINE)
-_LUA_FILES = "station-????????.lua"
+_LUA_FILE = re.compile(r"(station|origins)-[0-9a-f]{8}\.lua")
 _MAIN_MARK = "\n# Include it at the top of nginx.conf."
+_NEEDS_LUA = (
+    "--origins needs nginx's Lua module, which this nginx does not load. "
+    "On Debian, install libnginx-mod-http-lua"
+)
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +51,7 @@ class Nginx:
         self._settings, self._layout, self._dialects = settings, Layout(settings), dialects
         self._folder = self._layout.config
         self._revision = self._reloaded = ""
-        self._included = True
+        self._included, self._expects_places = True, False
         self._check_folders()
         text = self._text("http.conf")
         secret = re.search(r"server_name (\w+);", text)
@@ -79,7 +83,10 @@ class Nginx:
 
     def configure(self, setup: Setup, places: Places | None = None) -> None:
         """Reload, unless nginx has these files in force already."""
+        if self._settings.origins.have_hosts and not setup.lua:
+            raise NginxError(_NEEDS_LUA)
         files, self._revision = self._dialects(setup.lua).render(setup, places)
+        self._expects_places = places is not None
         old = {name: self._read(name) for name in files}
         written = files == old and self.has_folders(setup)
         if written and (self._reloaded == self._revision or self.sync()):
@@ -124,7 +131,7 @@ class Nginx:
                     revision, _, state = gateway.getresponse().read().decode().partition(" ")
                 except (OSError, HTTPException, UnicodeError):
                     return None
-        if revision == self._revision and state not in ("", "done"):
+        if revision == self._revision and self._expects_places and state not in ("", "done"):
             raise NginxError(f"nginx cannot take in {self._layout.places_file}: {state}")
         return revision
 
@@ -144,9 +151,14 @@ class Nginx:
 
     def _write_first_files(self) -> None:
         """Write files for Lua if nginx has it. If nginx.conf includes ours already, `-T` fails."""
-        with suppress(NginxError):
-            self.setup = replace(self.setup, lua=self._has_lua(self._run("-T", "-q")))
-        self._check_modules()
+        try:
+            lua = self._has_lua(self._run("-T", "-q"))
+        except NginxError:  # so try the only kind that would do, or else the one that suits all
+            lua = self._settings.origins.have_hosts
+        else:
+            self.setup = replace(self.setup, lua=lua)
+            self._check_modules()
+        self.setup = replace(self.setup, lua=lua)
         self._write(self._dialects(self.setup.lua).render(self.setup, None).files)
 
     def _has_lua(self, others: str) -> bool:
@@ -162,6 +174,8 @@ class Nginx:
 
     def _check_modules(self) -> None:
         """Refuse an nginx whose build lacks a module that we need. None can be loaded later."""
+        if self._settings.origins.have_hosts and not self.setup.lua:
+            raise InputError(_NEEDS_LUA)
         needed = self._dialects(self.setup.lua).modules
         flags = [f"--with-http_{name}_module" for name in needed]
         missing = [flag for flag in flags if flag not in self._build]
@@ -206,7 +220,8 @@ class Nginx:
         return (self._read(name) or b"").decode(errors="replace").strip()
 
     def _write(self, files: Mapping[str, bytes | None]) -> None:
-        secret_mode = _SECRET_MODE if self._settings.origin_headers else FILE_MODE
+        has_secrets = any(origin.headers for origin in self._settings.origins.listed)
+        secret_mode = _SECRET_MODE if has_secrets else FILE_MODE
         for name, text in files.items():
             is_lua = name.endswith(".lua")  # which workers read, as lookup.conf explains
             for folder in (self._folder, self._layout.store) if is_lua else (self._folder,):
@@ -219,7 +234,8 @@ class Nginx:
     def _delete_unused_lua(self) -> None:
         """Delete earlier versions' Lua. That waits for a start, as old workers may yet load it."""
         used = self._text("lookup.conf")
-        self._write({f.name: None for f in self._folder.glob(_LUA_FILES) if f.name not in used})
+        own = (file.name for file in self._folder.glob("*.lua") if _LUA_FILE.fullmatch(file.name))
+        self._write({name: None for name in own if name not in used})
 
     def _run(self, *flags: str) -> str:
         command = [*self._settings.nginx_command, *flags]

@@ -5,15 +5,14 @@ from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 
-from rollcache.agent.settings import Settings
 from rollcache.problems import InputError
 
 _HOSTS_KEPT = 256
 
 
-def authorities(settings: Settings) -> Path:
-    if not (found := settings.ca_file or ssl.get_default_verify_paths().cafile):
-        raise InputError("nginx needs certificates to verify servers with: give --ca-file")
+def authorities(ca_file: Path | None) -> Path:
+    if not (found := ca_file or ssl.get_default_verify_paths().cafile):
+        raise InputError("nginx needs certificates to verify servers with: give a CA file")
     return Path(found).absolute()
 
 

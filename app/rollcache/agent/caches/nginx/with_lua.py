@@ -3,7 +3,7 @@
 from itertools import chain
 from pathlib import Path
 
-from rollcache.agent.caches.nginx import config, lua_code
+from rollcache.agent.caches.nginx import config, lua_code, system
 from rollcache.agent.caches.nginx.config import Rendered, Setup
 from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
@@ -26,18 +26,26 @@ class LuaDialect:
     def render(self, setup: Setup, places: Places | None) -> Rendered:
         settings, layout = self._settings, Layout(self._settings)
         name, code = lua_code.program(layout.prefix)
-        servers = [settings.origin, *setup.peers.values()]
+        listed = settings.origins.listed
+        origins_name, origins = lua_code.origins_file(settings, setup, listed)
+        tunnels = {lua_code.tunnel_name(settings, origin): origin.ca_file for origin in listed}
+        direct = [origin for origin in listed if not lua_code.tunnel_name(settings, origin)]
+        servers = [*(origin.server for origin in direct), *setup.peers.values()]
+        uses_tls = any(server.scheme == "https" for server in servers)
         fields = {
             "generation": Path(name).stem.replace("-", "_"),
+            "has_hosts": settings.origins.have_hosts,
             "lookup_file": layout.config / "lookup.conf",
             "lua_gateway": layout.lua_gateway,
             "lua_files": [lua_code.literal(at / name) for at in (layout.config, layout.store)],
-            "lua_settings": lua_code.settings_table(settings, setup),
+            "lua_headers": lua_code.headers_table(listed),
+            "lua_settings": lua_code.settings_table(settings, setup, origins_name),
             "proxy_file": layout.config / "proxy.conf",
-            "uses_tls": settings.follow_redirects or any(s.scheme == "https" for s in servers),
+            "tunnels": {at: system.authorities(file) for at, file in tunnels.items() if at},
+            "uses_tls": uses_tls or any(origin.follow_redirects for origin in direct),
         }
         files, revision = config.render(__package__, settings, setup, fields)
-        return Rendered({name: code} | files, revision)
+        return Rendered({name: code, origins_name: origins} | files, revision)
 
     def begin(self, places: Places) -> None:
         self._facts_written = {}

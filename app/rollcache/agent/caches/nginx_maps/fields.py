@@ -19,30 +19,31 @@ _BUCKETS, _TAIL_BYTES = 1000, 16
 
 
 def fields_of(settings: Settings, setup: Setup, places: PlaceList) -> dict[str, object]:
-    layout, own, origin = Layout(settings), setup.assignment, settings.origin
-    cookie = f"${layout.prefix}_cookie" if settings.ignore_cookie else "$http_cookie"
-    urls = [f"{origin.scheme}://{authority}" for authority in settings.origin_authorities]
-    hosts = system.hosts() if settings.follow_redirects else {}
+    layout, own, (only,) = Layout(settings), setup.assignment, settings.origins.listed
+    origin = only.server
+    cookie = f"${layout.prefix}_cookie" if only.ignore_cookie else "$http_cookie"
+    urls = [f"{origin.scheme}://{authority}" for authority in only.authorities]
+    hosts = system.hosts() if only.follow_redirects else {}
     return {
         "buckets": _BUCKETS,
-        "content": f"${layout.prefix}_content" if settings.ignore_query else "$request_uri",
+        "content": f"${layout.prefix}_content" if only.ignore_query else "$request_uri",
         "copy_kinds": COPY_KINDS,
         "cors_cache": layout.cors,
         "cors_headers": CORS_HEADERS,
         "cramped": setup.is_cramped,
-        "credentials": "$http_authorization" + ("" if settings.ignore_cookies else cookie),
+        "credentials": "$http_authorization" + ("" if only.ignore_cookies else cookie),
         "epoch": setup.epoch,
         "hits": ("HIT", "STALE", "UPDATING", "REVALIDATED"),
         "homes": setup.homes,
         "hosts": {re.escape(name): address for name, address in hosts.items()},
-        "ignored_query": _ignored_query_pattern(settings.ignore_query),
+        "ignored_query": _ignored_query_pattern(only.ignore_query),
         "min_uses": own.min_uses if own else 1,
         "origin": origin,
-        "origin_addresses": setup.origin_addresses,
-        "origin_headers": settings.headers_for_origin,
+        "origin_addresses": setup.origin_addresses.get(origin, ()),
+        "origin_headers": only.own_headers,
         "origin_pattern": f"^({'|'.join(map(re.escape, urls))})([/?]|$)",
         "origin_urls": [url + origin.prefix for url in urls],
-        "other_cookie": other_cookie_pattern(settings.ignore_cookie),
+        "other_cookie": other_cookie_pattern(only.ignore_cookie),
         "peers": [
             {"name": peer_name(id), "addresses": setup.addresses[id], "server": server}
             for id, server in setup.peers.items()

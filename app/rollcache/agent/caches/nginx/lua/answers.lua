@@ -123,6 +123,7 @@ function M.for_peer(step)
     local status, pad = finish(step)
     if status then
         header["X-Rollcache-Cache"] = HITS[status] and status or tier_in(pad) and "HIT" or "MISS"
+        header["X-Rollcache-Origin"] = var.rc_host ~= "" and var.rc_host or nil
         header["X-Rollcache-Copy"] = step == "copy" and var.rc_key:sub(1, 9) or nil
         if ngx.status == 304 and not header.content_type then  -- a front renews this too
             header.content_type = var.upstream_http_content_type

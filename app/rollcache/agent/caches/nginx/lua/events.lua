@@ -1,5 +1,5 @@
 -- Tells the agent what clients have changed, by way of the gateway's access log. See events.py.
-local notes, places, ids = require("rc_notes"), require("rc_places"), require("rc_ids")
+local notes, places = require("rc_notes"), require("rc_places")
 
 local M = {}
 
@@ -19,9 +19,8 @@ local function log(method, content, key, stamp)
 end
 
 -- Gives the content new keys at once. The agent saves the same stamp.
-function M.note_write(target)
+function M.note_write(content)
     ngx.update_time()
-    local content = ids.of(target)
     local place, stamp = places.of(content), ("%.3f1"):format(ngx.now())  -- as Python prints it
     local _, void = notes.write(content)
     notes.set_write(content, stamp, place.copy and place.tag or void or "")

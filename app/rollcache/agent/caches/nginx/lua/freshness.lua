@@ -68,12 +68,13 @@ function M.varies_by(headers, allowed)
 end
 
 -- The terms on which an answer that was `made` at that time may be stored, or nil if it may not.
+-- A lifetime that the operator has `ruled` replaces a file's, and only shortens another answer's.
 --   lifetime         seconds from `made`. With 0, each use needs a revalidation.
 --   guessed          whether the origin stated none. No guess is above `longest_guess`.
 --   may_be_stale     whether it may serve on while the origin cannot be reached
 --   if_error         seconds past its lifetime in which it may hide an error of the origin's
 --   while_renewing   the same while it is being revalidated
-function M.terms(status, headers, path, made, longest_guess)
+function M.terms(status, headers, path, made, longest_guess, ruled)
     local directives, code = directives_of(headers), tostring(status)
     local lifetime = M.stated_lifetime(headers, made)
     local guessed = not lifetime
@@ -83,7 +84,10 @@ function M.terms(status, headers, path, made, longest_guess)
     end
     lifetime = directives["no-cache"] and 0
         or lifetime or guessed_lifetime(headers, path, made, longest_guess)
-    local strict = directives["no-cache"] or directives["must-revalidate"]
+    if ruled then
+        lifetime, guessed = GUESSED_FOR[code] and ruled or math.min(lifetime, ruled), false
+    end
+    local strict = ruled == 0 or directives["no-cache"] or directives["must-revalidate"]
         or directives["proxy-revalidate"] or directives["s-maxage"]
     local function grace(name)
         return not strict and fields.seconds(directives[name]) or 0

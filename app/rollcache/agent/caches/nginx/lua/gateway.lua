@@ -3,6 +3,7 @@
 local admission, cors = require("rc_admission"), require("rc_cors")
 local events, freshness = require("rc_events"), require("rc_freshness")
 local entries, Headers, http = require("rc_entries"), require("rc_headers"), require("rc_http")
+local ids, origins = require("rc_ids"), require("rc_origins")
 local notes, places, replies = require("rc_notes"), require("rc_places"), require("rc_replies")
 local routing, settings = require("rc_routing"), require("rc_settings")
 local sources, storing, urls = require("rc_sources"), require("rc_storing"), require("rc_urls")
@@ -11,6 +12,7 @@ local M = {}
 
 local PLACES_AT_ONCE = 50000
 local QUEUE_SECONDS, UPLOAD_SECONDS = 0.01, 1  -- between two looks at a claim, or at an upload
+local RELOAD_SECONDS = 0.2
 local CORS_SECONDS = 60  -- at least
 local LONGEST_MS = 24 * 3600 * 1000  -- the cache that asks has the operator's timeouts
 local SAFE = Headers.set_of("get head options trace propfind query")
@@ -27,22 +29,17 @@ local function has_body(headers)
     return headers:get("transfer-encoding") or tonumber(headers:get("content-length") or 0) > 0
 end
 
-local function pump(from, to)
-    from:settimeout(LONGEST_MS)
-    http.send_body(to, (http.reader(from, Headers.parse(""))))
-end
-
 -- After a successful write, no cache may serve what it changed (RFC 9111, 4.4).
 local function invalidate(ask, answer)
     local targets = {[ask.target] = true}
     for _, name in ipairs({"location", "content-location"}) do
         local reference = answer.headers:all(name)[1]
-        local target = reference and urls.local_target(reference, ask.host, ask.target)
+        local target = reference and urls.local_target(ask.origin, reference, ask.host, ask.target)
         targets[target or ask.target] = true
     end
     for target in pairs(targets) do
-        events.note_write(target)
-        sources.tell_of_write(routing.locate(target), target)
+        events.note_write(ids.of(ask.origin, target))
+        sources.tell_of_write(routing.locate(ask.origin, target), target)
     end
 end
 
@@ -67,8 +64,7 @@ function STEPS.private(ask)
     local answer, failure = sources.origin(ask, headers, ask.method, body)
     if answer and answer.status == 101 then
         ask.socket:send(entries.head(answer.status_line, answer.headers))
-        return ngx.thread.wait(ngx.thread.spawn(pump, ask.socket, answer.socket),
-            ngx.thread.spawn(pump, answer.socket, ask.socket))
+        return http.join(ask.socket, answer.socket)
     elseif answer and answer.status < 400 and not SAFE[ask.method:lower()] then
         invalidate(ask, answer)
     end
@@ -100,9 +96,15 @@ function STEPS.queue(ask)
     return replies.again(ask, "first")
 end
 
+-- During a reload, a worker of the new configuration may ask one of the old, or the reverse.
+function STEPS.reloading(ask)
+    ngx.sleep(RELOAD_SECONDS)
+    return replies.again(ask, "first")
+end
+
 -- A peer has passed a write on to the origin.
 function STEPS.written(ask)
-    events.note_write(ask.target)
+    events.note_write(ask.place.content)
     return replies.empty(ask, "200 OK")
 end
 
@@ -150,6 +152,7 @@ end
 -- The request, with what the cache has said of it in X-Rollcache-Ask.
 --   step, status, again   the step, the cache's status, and why this is a second try
 --   target, method, host  as the client sent them
+--   origin                unless the cache has other origins than this worker
 --   key, place            the entry's key without its slice, and where the content is
 --   start, whole          the first byte of the slice, unless the file is wanted in one piece
 --   joining               for a later slice, the version of the first
@@ -165,7 +168,12 @@ local function read_ask(text)
     ask.cache_headers = Headers.parse((ngx.req.raw_header(true)))
     local given = ask.cache_headers
     ask.target, ask.key = given:get("x-rollcache-target"), given:get("x-rollcache-key") or ""
-    ask.place, ask.range, ask.whole = routing.locate(ask.target), given:get("range"), whole ~= ""
+    ask.origin = origins.named(given:get("x-rollcache-origin"))
+    if not ask.origin then
+        return {step = "reloading"}
+    end
+    ask.place = routing.locate(ask.origin, ask.target)
+    ask.range, ask.whole = given:get("range"), whole ~= ""
     ask.host = given:get("x-rollcache-host") or ""
     ask.start = tonumber((given:get("x-rollcache-slice") or ""):match("=(%d+)") or 0)
     ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
@@ -192,6 +200,8 @@ function M.serve(revision)
     local text = ngx.var.http_x_rollcache_ask or ""
     if text == "sync" then
         return ngx.print(revision, " ", places.catch_up(PLACES_AT_ONCE))
+    elseif text:find("^@tls_") then
+        return ngx.exec(text)
     end
     local ask = read_ask(text)
     ask.socket = assert(ngx.req.socket(true))

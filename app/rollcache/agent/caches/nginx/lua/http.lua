@@ -1,12 +1,13 @@
 -- One HTTP/1.1 exchange with an origin or a peer. proxy_pass cannot do the gateway's part: before
 -- version 1.29 it takes a 103 for the answer, and it ties an answer to one slice's request.
-local Headers = require("rc_headers")
+local Headers, settings = require("rc_headers"), require("rc_settings")
 
 local M = {}
 
 local PART_BYTES = 2 ^ 16
 local LONGEST_HEAD = 48 * 1024  -- so that it fits the caches' proxy_buffer_size
 local IDLE_MS, IDLE_CONNECTIONS = 30000, 16
+local LONGEST_MS = 24 * 3600 * 1000
 local REPEATABLE = Headers.set_of("get head options")
 local preferred = {}  -- by host, the address that answered last
 
@@ -70,12 +71,46 @@ function M.send_body(socket, read, chunked)
     end
 end
 
+local function pump(from, to)
+    from:settimeout(LONGEST_MS)
+    M.send_body(to, (M.reader(from, Headers.parse(""))))
+end
+
+-- Passes bytes both ways, until one side closes.
+function M.join(one, other)
+    ngx.thread.wait(ngx.thread.spawn(pump, one, other), ngx.thread.spawn(pump, other, one))
+end
+
 -- An idle connection may close just as it is used, so only such a request may take one.
 local function is_repeatable(request)
     return REPEATABLE[request.method:lower()] and not request.body
 end
 
+local function open_directly(socket, server, host, port, pool)
+    local connected, failure = socket:connect(host, port, {pool = pool})
+    if connected and server.scheme == "https" then
+        return socket:sslhandshake(false, server.host, true)
+    end
+    return connected, failure
+end
+
+-- See tunnel.lua.
+local function open_tunnel(socket, server, host, port, pool)
+    local gateway, gateway_port = settings.gateway.addresses[1]:match("^(.*):(%d+)$")
+    local connected, failure = socket:connect(gateway, gateway_port, {pool = pool .. server.tunnel})
+    if not connected or socket:getreusedtimes() > 0 then
+        return connected, failure
+    end
+    socket:settimeout(server.connect_seconds * 3000)  -- the tunnel itself gives up sooner
+    socket:send(("GET / HTTP/1.1\r\nHost: %s\r\nX-Rollcache-Ask: %s\r\nX-Rollcache-To: %s\r\n\r\n")
+        :format(settings.secret, server.tunnel,
+            table.concat({server.connect_seconds, host, port, server.host}, " ")))
+    local said, broken = socket:receive()
+    return said == "open", said or broken
+end
+
 local function connect(server, pool)
+    local open = server.tunnel and server.scheme == "https" and open_tunnel or open_directly
     local first, failure = preferred[server.host] or 0, "it has no address"
     for turn = first, first + #server.addresses - 1 do
         local host, port = server.addresses[turn % #server.addresses + 1]:match("^(.*):(%d+)$")
@@ -83,10 +118,7 @@ local function connect(server, pool)
         socket:settimeout(server.connect_seconds * 1000)
         local name = pool .. host .. " " .. port .. " " .. server.scheme .. server.host
         local connected
-        connected, failure = socket:connect(host, port, {pool = name})
-        if connected and server.scheme == "https" then
-            connected, failure = socket:sslhandshake(false, server.host, true)
-        end
+        connected, failure = open(socket, server, host, port, name)
         if connected then
             preferred[server.host] = turn > 0 and turn % #server.addresses or nil
             return socket
@@ -154,7 +186,7 @@ local function answer_on(socket, request, status_line, head)
 end
 
 -- The server's answer, or nil and the cause.
---   server    scheme, host, addresses, connect_seconds
+--   server    scheme, host, addresses, connect_seconds, and perhaps a tunnel
 --   request   method, target, headers, the seconds to wait for any byte, and perhaps a body's
 --             reader. With check_after, it waits longer than that only if is_alive() says so.
 --   answer    status, status_line, headers, length, is_empty, read() and close()

@@ -3,22 +3,22 @@ local settings = require("rc_settings")
 
 local M = {}
 
--- The id for a request's path and query.
-function M.of(target)
+-- The station's name for the content that a request's path and query ask for.
+function M.of(origin, target)
     local path, query = target:match("^([^?]*)%?(.+)")
-    if not (query and settings.ignored_query) then
-        return target
+    if not (query and origin.ignored_query) then
+        return origin.mark .. target
     end
     local kept, dropped = {}, false
     for parameter in (query .. "&"):gmatch("([^&]*)&") do
-        if ngx.re.find(parameter:match("^[^=]*"), settings.ignored_query, "jo") then
+        if ngx.re.find(parameter:match("^[^=]*"), origin.ignored_query, "jo") then
             dropped = true
         else
             kept[#kept + 1] = parameter
         end
     end
     query = table.concat(kept, "&"):match("^.*[^&]")
-    return not dropped and target or query and path .. "?" .. query or path
+    return origin.mark .. (not dropped and target or query and path .. "?" .. query or path)
 end
 
 local function decoded(digits)
@@ -31,11 +31,11 @@ end
 
 -- The path without doubled slashes, and with each `./` and `../` followed.
 function M.without_detours(target)
-    local folders, rest = target:match("^([^?]*/)(.*)")
+    local host, folders, rest = target:match("^([^/?]*)(/[^?]*/)(.*)")
     if not (folders and (folders:find("//", 1, true) or folders:find("/.", 1, true))) then
         return target
     end
-    local kept = {""}
+    local kept = {host}
     for segment in folders:gmatch("[^/]+") do
         if segment == ".." then
             kept[math.max(#kept, 2)] = nil
@@ -55,14 +55,14 @@ function M.normal(content)
 end
 
 -- Whether a `..` in the target could lead out of the path of the origin's URL.
-function M.leaves_origin(target)
-    return settings.origin.prefix ~= "" and ngx.re.find(target, settings.step_up, "jo") ~= nil
+function M.leaves_origin(origin, target)
+    return origin.prefix ~= "" and ngx.re.find(target, settings.step_up, "jo") ~= nil
 end
 
 -- Whether a Cookie header has a cookie that the operator does not ignore.
-function M.has_own_cookie(text)
-    return text and not settings.ignores_cookies
-        and (not settings.other_cookie or ngx.re.find(text, settings.other_cookie, "jo") ~= nil)
+function M.has_own_cookie(origin, text)
+    return text and not origin.ignores_cookies
+        and (not origin.other_cookie or ngx.re.find(text, origin.other_cookie, "jo") ~= nil)
 end
 
 return M

@@ -16,6 +16,9 @@ function M.entry_of(ask)
     local asked = ask.cache_headers:get("if-none-match")
     if entry and (not asked or asked == entry.headers:get("etag")) then
         entry.terms = admission.terms(ask, entry.status, entry.headers, entry.made)
+        if entry.terms and ask.place.lifetime then  -- the rule may be newer than the entry
+            entry.expires = math.min(entry.expires, entry.made + entry.terms.lifetime)
+        end
         return entry.terms and entry
     end
 end

@@ -1,6 +1,6 @@
 -- A request's way through the station: which cache it asks, and under which key.
 --
---   private   straight to the origin, with its credentials and its body
+--   private   straight to the origin, with its credentials and its body, or by a rule
 --   copy      the planned copy
 --   reactive  the reactive cache, whose misses may go to a peer if this station is a front
 --   pass      past both caches, to a peer or the origin
@@ -19,7 +19,7 @@ local entries, fields = require("rc_entries"), require("rc_fields")
 local freshness, Headers = require("rc_freshness"), require("rc_headers")
 local ids, keys, notes = require("rc_ids"), require("rc_keys"), require("rc_notes")
 local places, purges = require("rc_places"), require("rc_purges")
-local cors, settings = require("rc_cors"), require("rc_settings")
+local cors, origins, settings = require("rc_cors"), require("rc_origins"), require("rc_settings")
 
 ffi.cdef([[uint32_t rc_murmur2(const char *, size_t) asm("ngx_murmur_hash2");]])
 
@@ -32,17 +32,19 @@ local ways, way_count, ways_as_of = {}, 0, nil
 local M = {}
 
 -- The peer that keeps this unplanned content for all, or nil. slots.py has the same rule.
-local function home_of(content)
+local function home_of(origin, content)
     local slots = #settings.homes
-    local slot = math.floor(ffi.C.rc_murmur2(content, #content) / math.floor(0xFFFFFFFF / slots))
+    local id = origin.name == "" and content or "//" .. origin.name .. content:sub(#origin.mark + 1)
+    local slot = math.floor(ffi.C.rc_murmur2(id, #id) / math.floor(0xFFFFFFFF / slots))
     return slots > 0 and settings.homes[math.min(slot + 1, slots)] or nil
 end
 
--- The content's place, with its id and the peers that may have it.
-function M.locate(target)
-    local content = ids.of(target)
+-- The content's place, with its name, its origin, what a rule says, and the peers that may have it.
+function M.locate(origin, target)
+    local content, rule = ids.of(origin, target), origins.rule_for(origin, target)
     local place = places.of(content)
-    place.content, place.home = content, home_of(content)
+    place.content, place.origin, place.home = content, origin, home_of(origin, content)
+    place.lifetime, place.is_uncached = rule and rule.lifetime, rule and not rule.lifetime
     place.peers = {settings.peers[place.kind] and place.kind}
     place.peers[#place.peers + 1] = place.home ~= place.kind and place.home or nil
     place.elsewhere = place.kind ~= "w" and place.peers[1] ~= nil
@@ -66,9 +68,16 @@ local function go(location, step, key)
     return key or "-"
 end
 
--- A lifetime that we guessed yields to a client that wants the newest, as apt does.
-local function expire_if_asked(zone, key)
-    if fields.wants_validation(var.http_cache_control) then
+-- A lifetime yields to a rule that has come since. One that we guessed also yields to a client that
+-- wants the newest, as apt does.
+local function expire_early(place, zone, key)
+    if place.lifetime then
+        local entry = entries.find(zone, key, M.request_headers())
+        local last = entry and math.max(entry.made + place.lifetime - 1, 1)
+        if entry and tonumber(entry.start.valid_until) > last then
+            entries.set_time(entry, "valid_until", last)
+        end
+    elseif fields.wants_validation(var.http_cache_control) then
         local entry = entries.find(zone, key, M.request_headers())
         if entry and not freshness.stated_lifetime(entry.headers, entry.made)
             and notes.is_first_this_second(entry.path) then
@@ -91,7 +100,7 @@ local function to_copy(place, again)
         end
         var.rc_cors = lines
     end
-    expire_if_asked(settings.planned, key)
+    expire_early(place, settings.planned, key)
     return go(again == "lenient" and "lenient_copy" or "copy", "copy", key), true
 end
 
@@ -121,16 +130,17 @@ local function to_reactive(place, again)
     end
     var.rc_bypass = passes and 1 or ""
     local start = not whole and tonumber((range or ""):match("^bytes=(%d+)")) or 0
-    expire_if_asked(settings.reactive, keys.of_slice(key, start - start % settings.slice))
+    expire_early(place, settings.reactive, keys.of_slice(key, start - start % settings.slice))
     return go(again == "lenient" and "lenient_reactive" or "reactive", "reactive", key),
         not (mode or is_cold)
 end
 
-local function is_private()
+local function is_private(place)
     local method, length = var.request_method, var.content_length or "0"
     return method ~= "GET" and method ~= "HEAD" or var.http_authorization
-        or length ~= "0" or var.http_transfer_encoding
-        or ids.has_own_cookie(var.http_cookie) or (var.http_upgrade or ""):lower() == "websocket"
+        or length ~= "0" or var.http_transfer_encoding or place.is_uncached
+        or ids.has_own_cookie(place.origin, var.http_cookie)
+        or (var.http_upgrade or ""):lower() == "websocket"
 end
 
 -- Whether this station should answer a peer. Its mark differs from ours if one of us has missed
@@ -138,7 +148,7 @@ end
 local function serves_peer(place, role)
     local mark = var.http_x_rollcache_purged
     return (place.copy or role == "home") and (not mark or mark == purges.mark())
-        and not is_private()
+        and not is_private(place)
 end
 
 local function refuse(status)
@@ -148,14 +158,21 @@ end
 -- Sets the location. Returns the key, and whether it holds for each request with no special header.
 local function route(again)
     local target, role = var.request_uri, var.http_x_rollcache_peer
-    local place, for_peer = M.locate(target), var.rc_listener ~= ""
-    if for_peer and role == "written" then
+    local origin, for_peer = origins.named(var.rc_host), var.rc_listener ~= ""
+    if not origin then
+        return refuse(421)
+    end
+    local place = M.locate(origin, target)
+    role = origins.have_hosts and role and role:gsub(" named$", "") or role
+    if role and role:find(" named$") then
+        return refuse(421)  -- sources.lua says why
+    elseif for_peer and role == "written" then
         return go("pass", "written")
     elseif for_peer and not serves_peer(place, role) or role and not for_peer then
         return refuse(421)  -- at the clients' listener, a peer could be sent round in a loop
-    elseif ids.leaves_origin(target) then
+    elseif ids.leaves_origin(origin, target) then
         return refuse(400)
-    elseif is_private() then
+    elseif is_private(place) then
         var.rc_private = 1
         return go("private", "private")
     elseif var.http_if_none_match then
@@ -176,9 +193,10 @@ end
 -- The agent hands a copy over by asking the gateway's server for it.
 local function to_fill()
     local tag = (var.http_x_rollcache_ask or ""):match("^fill %S+ (%S+)")
-    if tag then
+    local origin = origins.named(var.rc_host)
+    if tag and origin then
         var.rc_again = "fill"
-        return keys.of_copy(tag, var.request_uri, var.http_accept_encoding == "gzip")
+        return keys.of_copy(tag, origin.mark .. var.request_uri, var.http_accept_encoding == "gzip")
     end
     return ""
 end

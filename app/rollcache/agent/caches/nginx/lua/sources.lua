@@ -1,10 +1,10 @@
 -- Where a request that no cache here can answer goes: to the agent, to peers, and to the origin.
 local fields, freshness = require("rc_fields"), require("rc_freshness")
 local Headers, http, urls = require("rc_headers"), require("rc_http"), require("rc_urls")
-local purges, settings = require("rc_purges"), require("rc_settings")
+local origins, purges = require("rc_origins"), require("rc_purges")
+local settings = require("rc_settings")
 
 local places = ngx.shared.rc_places
-local origin = settings.origin
 local resting_until = {}  -- by peer
 local M = {}
 
@@ -21,7 +21,7 @@ local SENT_ELSEWHERE = Headers.set_of([[accept accept-encoding if-modified-since
 local function server_of(known, addresses, connect_seconds)
     return {
         scheme = known.scheme, host = known.host, connect_seconds = connect_seconds,
-        addresses = addresses or known.addresses,
+        addresses = addresses or known.addresses, tunnel = known.tunnel,
     }
 end
 
@@ -30,14 +30,17 @@ local function is_hit(answer)
 end
 
 -- A peer gets a second to connect or to begin its answer, and another to show that it is alive.
-local function ask_peer(name, role, method, target, headers)
+-- One that has `--origin` takes any path for its own origin's. So unless this station had the
+-- same, it gets a role that it does not know, and its answer must name the origin.
+local function ask_peer(name, origin, role, method, target, headers)
     local peer = settings.peers[name]
     if ngx.now() < (resting_until[name] or 0) then
         return nil
     end
     local server = server_of(peer, nil, 1)
     headers:set("Host", peer.host)
-    headers:set("X-Rollcache-Peer", role)
+    headers:set("X-Rollcache-Peer", origin.mark == "" and role or role .. " named")
+    headers:set("X-Rollcache-Origin", origin.name ~= "" and origin.name or nil)
     local function is_alive()
         local bare = Headers.parse("Host: " .. peer.host)
         local probe = {method = "HEAD", target = settings.probe, headers = bare, seconds = 1}
@@ -54,6 +57,9 @@ local function ask_peer(name, role, method, target, headers)
     if not answer then
         ngx.log(ngx.WARN, "the peer ", peer.host, " failed: ", failure)
         resting_until[name] = ngx.now() + PEER_REST_SECONDS
+    elseif origin.mark ~= "" and answer.headers:get("x-rollcache-origin") ~= origin.name then
+        answer.close()
+        return nil
     end
     return answer
 end
@@ -89,7 +95,7 @@ function M.peers(ask, headers, method)
         local role = (name == place.home or settings.front > 0) and "home" or "store"
         local own = headers:copy()
         own:set("X-Rollcache-Purged", place.tag ~= "" and purges.mark() or nil)
-        local answer = ask_peer(name, role, method, ask.target, own)
+        local answer = ask_peer(name, ask.origin, role, method, ask.target, own)
         -- Without that header, an error is the peer's own and not the origin's.
         if answer and (answer.headers:get("x-rollcache-cache") or answer.status < 400) then
             answer.source = is_hit(answer) and "peer" or nil
@@ -104,7 +110,7 @@ end
 -- Tells the peers that this station's clients would be sent to that a content has changed.
 function M.tell_of_write(place, target)
     for _, name in ipairs(place.peers) do
-        local answer = ask_peer(name, "written", "HEAD", target, Headers.parse(""))
+        local answer = ask_peer(name, place.origin, "written", "HEAD", target, Headers.parse(""))
         if answer then
             answer.close()
         end
@@ -127,6 +133,7 @@ end
 function M.own_cache(ask, headers)
     headers:set("Host", settings.secret:reverse())
     headers:set("X-Rollcache-Peer", "home")
+    headers:set("X-Rollcache-Origin", ask.origin.name ~= "" and ask.origin.name or nil)
     local answer = http.ask(server_of(settings.gateway, nil, 1), {
         method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS,
     })
@@ -138,20 +145,20 @@ function M.own_cache(ask, headers)
     return answer
 end
 
-local function ask_origin(target, request)
+local function ask_origin(origin, target, request)
     local addresses = {}
-    for address in (places:get("origin") or ""):gmatch("%S+") do
+    for address in (places:get(origin.addresses_fact) or ""):gmatch("%S+") do
         addresses[#addresses + 1] = address
     end
     request.target, request.headers = target, request.headers:copy()
-    for name, value in pairs(settings.origin_headers) do
+    for name, value in pairs(origins.headers[origin.name] or {Host = origin.authority}) do
         request.headers:set(name, value)
     end
     return http.ask(server_of(origin, addresses[1] and addresses, ORIGIN_CONNECT_SECONDS), request)
 end
 
 -- Another host gets no header that could tell who asks.
-local function ask_elsewhere(scheme, authority, target, request)
+local function ask_elsewhere(origin, scheme, authority, target, request)
     local host, port = urls.address(scheme, authority)
     if not host then
         return nil, "a redirect leads nowhere"
@@ -161,8 +168,8 @@ local function ask_elsewhere(scheme, authority, target, request)
     headers:set("Host", authority)
     -- nginx's resolver does not read the hosts file.
     local addresses = {(settings.hosts[host:lower()] or host) .. ":" .. port}
-    local server = server_of({scheme = scheme, host = host}, addresses, ORIGIN_CONNECT_SECONDS)
-    return http.ask(server, {
+    local known = {scheme = scheme, host = host, tunnel = origin.tunnel}
+    return http.ask(server_of(known, addresses, ORIGIN_CONNECT_SECONDS), {
         method = request.method, target = target, headers = headers, seconds = ORIGIN_SECONDS,
     })
 end
@@ -170,25 +177,25 @@ end
 -- The origin's answer, or nil and the cause. After redirects, its `cap` is the shortest of their
 -- stated lifetimes.
 function M.origin(ask, headers, method, body)
+    local origin, cap = ask.origin, nil
     local scheme, authority, target = origin.scheme, origin.authority, origin.prefix .. ask.target
-    local cap
     for _ = 0, MOST_REDIRECTS do
         local request = {method = method, headers = headers, body = body, seconds = ORIGIN_SECONDS}
         local answer, failure
-        if urls.is_origin(scheme, authority) then
-            answer, failure = ask_origin(target, request)
+        if urls.is_origin(origin, scheme, authority) then
+            answer, failure = ask_origin(origin, target, request)
         else
-            answer, failure = ask_elsewhere(scheme, authority, target, request)
+            answer, failure = ask_elsewhere(origin, scheme, authority, target, request)
         end
         if not answer then
-            ngx.log(ngx.ERR, "the origin failed for ", ask.target, ": ", failure)
+            ngx.log(ngx.ERR, "the origin failed for ", origin.name, ask.target, ": ", failure)
             return nil, failure
         end
         local location = answer.headers:all("location")[1]
-        if not (location and settings.follows_redirects and FOLLOWED[tostring(answer.status)])
+        if not (location and origin.follows_redirects and FOLLOWED[tostring(answer.status)])
             or ask.step == "private" then
             answer.cap = cap
-            local own = location and urls.at_station(location)
+            local own = location and urls.at_station(origin, location)
             if own and not own:find("^//") then
                 answer.headers:set("Location", own .. (location:match("#.*") or ""))
             end

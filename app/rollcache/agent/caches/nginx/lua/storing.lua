@@ -45,9 +45,9 @@ local function fetch(ask, entry)
 end
 
 -- Whether the answer says nothing of the content, but only of this moment or of this link.
-local function is_passing(status)
+local function is_passing(ask, status)
     local code = tostring(status)
-    return status >= 500 or PASSING[code] or settings.ignored_query and ABOUT_A_LINK[code]
+    return status >= 500 or PASSING[code] or ask.origin.ignored_query and ABOUT_A_LINK[code]
 end
 
 -- nginx stores a small answer in a copy's place. Fetching a large one is the agent's job.
@@ -60,7 +60,7 @@ local function reply_for_copy(ask, answer)
             events.note_replacement(ask)
         end
         return
-    elseif not (from_agent or is_passing(answer.status)) then
+    elseif not (from_agent or is_passing(ask, answer.status)) then
         events.withdraw_copy(ask)
         if answer.status == 200 and length > settings.slice then
             answer.close()
@@ -188,7 +188,7 @@ local function fetch_and_reply(ask, entry)
             return fetch_and_reply(ask, nil)
         end
         return
-    elseif not is_passing(answer.status) then
+    elseif not is_passing(ask, answer.status) then
         entries.delete(entry)
     end
     return (ask.step == "copy" and reply_for_copy or reply_for_reactive)(ask, answer)

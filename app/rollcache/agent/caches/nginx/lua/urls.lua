@@ -1,7 +1,6 @@
 -- Where a Location, or another reference in an answer, leads.
-local ids, settings = require("rc_ids"), require("rc_settings")
+local ids, origins = require("rc_ids"), require("rc_origins")
 
-local origin = settings.origin
 local M = {}
 
 local function escaped(byte)
@@ -24,26 +23,28 @@ function M.resolve(reference, scheme, authority, base)
     return scheme, authority, ids.without_detours(path:match("^.*/") .. reference)
 end
 
-function M.is_origin(scheme, authority)
-    return scheme == origin.scheme and settings.origin_authorities[authority:lower()]
+function M.is_origin(origin, scheme, authority)
+    return scheme == origin.scheme and origin.authorities[authority:lower()]
 end
 
 -- The station's own target for a URL of the origin's, or nil for any other reference.
-function M.at_station(reference)
+function M.at_station(origin, reference)
     local scheme, authority, target = M.resolve(reference, "", "", "/")
     local within = target:sub(1, #origin.prefix + 1) == origin.prefix .. "/"
-    return M.is_origin(scheme, authority) and within and target:sub(#origin.prefix + 1) or nil
+    return within and M.is_origin(origin, scheme, authority) and target:sub(#origin.prefix + 1)
+        or nil
 end
 
 local function without_default(authority)
     return (authority:lower():gsub(":80$", ""):gsub(":443$", ""))
 end
 
--- The target that a reference names at this station, or nil if it leads to another site.
-function M.local_target(reference, host, base)
+-- The target that a reference names at this station, or nil if it leads to another origin.
+function M.local_target(origin, reference, host, base)
     local scheme, authority, target = M.resolve(reference, "", "", base)
     local is_own = scheme .. authority == "" or without_default(authority) == without_default(host)
-    return M.at_station(reference) or is_own and target or nil
+        or authority ~= "" and origins.named(without_default(authority)) == origin
+    return M.at_station(origin, reference) or is_own and target or nil
 end
 
 -- An authority's host and port, or nil if the station cannot ask there.
