@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from rollcache_db.tables import digests
 
-Kind = Literal["status", "static", "shortfalls"]
+Kind = Literal["status", "static", "shortfalls", "hosts"]
 
 
 def find(connection: Connection, network: int, kind: Kind) -> bytes | None:

@@ -54,7 +54,7 @@ def save(store, decision):
 
 
 def read(store, version):
-    View.decision.cache_clear()
+    View._stored.cache_clear()
     with store.read("net") as view:
         return view.decision(view.plan(version))
 

@@ -284,3 +284,13 @@ def test_only_the_dashboards_own_files_are_served_under_a_strict_policy(demo):
         assert "default-src 'none'" in policy
         assert "unsafe" not in policy
     assert_problem(demo.http.get("/dashboard/server.py"), 404, "route_not_found")
+
+
+def test_the_hosts_share_the_disk_and_stay_text(visit, new_network):
+    network = new_network(stations=stations(north=3000, south=0))
+    sizes = {"//video.example/a": 2000, "//<i>.example/a": 1000}
+    network.play(0, north=dict.fromkeys(sizes, 10), south={}, sizes=sizes)
+    page = visit(f"/networks/{network.name}", **PHONE)
+    expect(row(part(page, "Hosts"), "video.example")).to_have_text("video.example2 kB67%20 kB67%")
+    expect(row(part(page, "Hosts"), "<i>.example")).to_be_visible()
+    assert fits(page)

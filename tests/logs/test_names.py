@@ -67,7 +67,7 @@ def test_a_given_format_means_nginxs_request_uri():
     ("fields", "host", "content"),
     [
         ({"url": "Example.com/a.mp4"}, "example.com", "/a.mp4"),
-        ({"request_uri": "192.0.2.1:8080/a?b=c.de/f"}, "192.0.2.1:8080", "/a?b=c.de/f"),
+        ({"request_uri": "192.0.2.1:8080/a?b=c.de/f"}, "192.0.2.1", "/a?b=c.de/f"),
         ({"request": "GET example.com/a.mp4 HTTP/1.1"}, "example.com", "/a.mp4"),
         ({"request": "example.com/a.mp4"}, "example.com", "/a.mp4"),
         ({"path": "example.com/a.mp4", "host": "example.com"}, "example.com", "/a.mp4"),

@@ -120,3 +120,12 @@ def test_bad_input_is_refused_with_its_cause(rollcache, loops, arguments, cause)
     code, output, errors = rollcache("assess", "--disk", "2MB", *arguments.split())
     assert (code, output) == (2, "")
     assert cause in errors
+
+
+def test_the_verdict_gives_the_bytes_of_each_host_whatever_its_case_and_port(rollcache):
+    line = '{"time":"2020-03-01T00:00:00Z","method":"GET","uri":"/a","status":200,"bytes":1000000,'
+    hosts = "Video.example:443", "video.example.", "apt.example"
+    Path("log").write_text("".join(f'{line}"tier":"local","host":"{one}"}}\n' for one in hosts))
+    _, output, errors = rollcache("assess", "north=log", "--disk", "2MB", "--keep-host", "--json")
+    assert json.loads(output)["asked_bytes_by_host"] == {"video.example": 2 * MB, "apt.example": MB}
+    assert "video.example, 2 MB; apt.example, 1 MB." in errors

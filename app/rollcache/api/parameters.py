@@ -38,6 +38,10 @@ class Ids(Parameters):
     ids: Literal["plain", "hosted"] = "plain"
     """With `hosted`, the station has many origins, so ids and purges keep their `//host`."""
 
+    @property
+    def hosted(self) -> bool:
+        return self.ids == "hosted"
+
 
 class Poll(Wait, Ids):
     since: Version | None = None

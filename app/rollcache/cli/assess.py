@@ -91,7 +91,7 @@ def assess(
     workload = assessment.recommended_workload(_trace(by_station, count_logs), disk, peer_cost)
     unscored = warm_up_periods(workload, warm_up)
     with progress_bar(len(assessment.FACTORS) * len(workload.periods)) as advance:
-        verdict = Verdict(assessment.assess(workload, unscored, advance), origin_price)
+        verdict = Verdict(assessment.assess(workload, unscored, advance), origin_price, keep_host)
 
     stream = sys.stderr if as_json else sys.stdout
     print(verdict.caption(), file=stream)

@@ -41,7 +41,7 @@ def purge(
     It exits with 0 once the purge is stored. With --wait, it exits with 1 unless every station has
     carried it out in time. Bad input, or a controller that refuses or is away, gives 2.
     """
-    from rollcache.documents.fields import quoted, refusing_invalid
+    from rollcache.documents.fields import refusing_invalid
 
     texts = [*(contents or ()), *(prefixes or ())]
     if listing == bool(texts):
@@ -52,9 +52,8 @@ def purge(
         else:
             with refusing_invalid():
                 ids = client.purge(network, contents or (), prefixes=prefixes or ())
-        for text in texts:
-            if not (text.startswith("/") or "://" in text):
-                print(f"Warning: {quoted(text)} lacks the / that starts a path.", file=sys.stderr)
+        for doubt in _doubts(client, network, texts):
+            print(f"Warning: {doubt}", file=sys.stderr)
         if texts and not ids:
             raise InputError("the purge is stored, but this controller is too old to follow it")
         deadline = time.monotonic() + (wait or 0)
@@ -65,6 +64,21 @@ def purge(
         print("\n".join(line for one in found for line in _lines(one)) or "No purges.")
     if wait is not None and any(one.waiting or one.partial for one in found):
         raise Exit(1)
+
+
+def _doubts(client: Client, network: str, texts: list[str]) -> Iterator[str]:
+    from rollcache.documents.fields import quoted
+    from rollcache.hosts import split_url
+
+    named = {text: split_url(text)[0] for text in texts}
+    listed = client.status(network).hosts if any(named.values()) else []
+    known = {name for one in listed if one.aliases is not None for name in (one.host, *one.aliases)}
+    for text, host in named.items():
+        if known and host:
+            if host not in known:
+                yield f"no station has reported an origin with the host {quoted(host)}."
+        elif not (text.startswith("/") or "://" in text):
+            yield f"{quoted(text)} lacks the / that starts a path."
 
 
 def _awaited(client: Client, network: str, purge: int, deadline: float) -> PurgeProgress:

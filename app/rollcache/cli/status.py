@@ -59,6 +59,11 @@ def _summary(status: Status) -> Iterator[str]:
             f"  Plan      {plan.version}, for {plan.period_start:%Y-%m-%d %H:%M} UTC: "
             f"+{plan.adds:,} -{plan.evictions:,} copies, {_gap(status.gap)}"
         )
+    for one in status.hosts[:_STATIONS_SHOWN]:
+        asked = f"{decimal(one.asked_bytes)} asked for in the last period"
+        yield f"  Host      {one.host}: {decimal(one.planned_bytes)} planned, {asked}"
+    if len(status.hosts) > _STATIONS_SHOWN:
+        yield f"  Host      {len(status.hosts) - _STATIONS_SHOWN:,} more: see --json"
     if error := status.forecast_error:
         yield (
             f"  Forecast  off by {error.forecast:.0%}, "

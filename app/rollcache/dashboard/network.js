@@ -5,6 +5,7 @@ import { choice, fill, h, id, note } from "./dom.js";
 import { count, duration, moment } from "./format.js";
 import { healthPill, withTroubles } from "./health.js";
 import { historyPart } from "./history.js";
+import { hostsCard } from "./hosts.js";
 import { holdingsPart, planPart } from "./plan.js";
 import { stationsPart } from "./stations.js";
 import { tiles } from "./tiles.js";
@@ -26,10 +27,12 @@ export function networkPage(name) {
   const head = h("div", { class: "head" });
   const warnings = h("div", { class: "warnings", role: "status" });
   const summary = h("div", { class: "tiles" });
+  const hosts = h("div");
   const planned = h(
     "div",
     { class: "page" },
     history.element,
+    hosts,
     plan.element,
     whatIf.element,
     holdings.element,
@@ -82,6 +85,8 @@ export function networkPage(name) {
       status.warnings.map((warning) => h("p", {}, warning)),
     );
     planned.hidden = !status.plan;
+    hosts.hidden = !status.hosts;
+    fill(hosts, status.hosts && hostsCard(status.hosts));
     showScores();
     stations.update(network, withTroubles(status));
     whatIf.update(network);

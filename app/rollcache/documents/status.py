@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from rollcache.documents.fields import Answer, Time
 from rollcache.documents.forecaster import ForecastError
 from rollcache.documents.plans import PlanSummary
@@ -53,6 +55,17 @@ class StationStatus(Answer):
     """What keeps plans or purges from taking effect here, apart from its state."""
 
 
+class HostStatus(Answer):
+    host: str
+    """As in its contents' ids."""
+    aliases: list[str] | None
+    """Its origin's other hosts. Null if no station has reported that origin."""
+    planned_bytes: int
+    """The size of its copies in the newest plan, over all stations."""
+    asked_bytes: int
+    """Its requests in the newest planned period, times their contents' sizes."""
+
+
 class Status(Answer):
     """How a network, its stations and its newest plan are doing."""
 
@@ -78,3 +91,5 @@ class Status(Answer):
     """Those of the last 24 planned periods, newest first."""
     stations: list[StationStatus]
     """In the order of the network's document."""
+    hosts: list[HostStatus] = Field(default=[], exclude_if=lambda hosts: not hosts)
+    """Those with the most planned bytes first. Absent if ids have no hosts."""

@@ -36,6 +36,7 @@ _WITHOUT_SCHEME = re.compile(
     r"((?:(?:[\w-]{1,63}\.){1,9}(?:[A-Za-z]{2,63}|xn--[\w-]+)|localhost"
     r"|\d{1,3}(?:\.\d{1,3}){3}|\[[\dA-Fa-f:]+\])(?::\d+)?)(?=/)"
 )
+_PORT = re.compile(r"\.?(?::\d*)?$")  # and the dot that may end a host
 # Spaces, control characters, and the stand-ins for bytes that are not UTF-8.
 _UNPRINTABLE = re.compile(r"[\x00-\x20\x7f-\x9f\ud800-\udfff]")
 
@@ -84,7 +85,7 @@ def request_of(fields: Fields, time: datetime, *, from_agent: bool) -> Request |
         bytes_sent=sent,
         size=size if size and size <= MAX_SIZE else None,
         tier=_TIERS.get(fields.tier),
-        host=_printable(host or fields.host).lower() or None,
+        host=_PORT.sub("", _printable(host or fields.host).lower()) or None,
         private=fields.tier in _TIERS and fields.private == "1",  # only an agent's log has both
         from_agent=from_agent,
     )

@@ -30,3 +30,4 @@ class Decision:
     split: Split | None = None  # if the network leaves that to the controller
     adopted: Holdings = field(default_factory=dict)  # the adds that were reported as cached
     fetch_cost: float | None = None  # of all adds, with `"add": "fetch"`
+    asked_bytes: Mapping[str, int] = field(default_factory=dict)  # in the reports, by host

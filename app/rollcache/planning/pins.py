@@ -21,7 +21,7 @@ def pinned_holdings(pins: Sequence[Pin]) -> Holdings:
     for pin in pins:
         for station in pin.stations or ():
             holdings.setdefault(station, []).append(pin.content)
-    return {station: tuple(contents) for station, contents in holdings.items()}
+    return {station: tuple(dict.fromkeys(contents)) for station, contents in holdings.items()}
 
 
 def unmet_pins(

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from itertools import chain
 
@@ -12,8 +12,10 @@ from rollcache.documents.announcements import Announcement
 from rollcache.documents.network import Network
 from rollcache.documents.rules import Pin
 from rollcache.documents.stations import Report
+from rollcache.hosts import Hosts, with_every_host
 from rollcache.planning import network_arrays, scheme
 from rollcache.planning.announcements import StandingAnnouncements
+from rollcache.planning.by_host import ByHost
 from rollcache.planning.columns import Columns
 from rollcache.planning.confinement import confine
 from rollcache.planning.decision import Decision
@@ -27,7 +29,7 @@ from rollcache.planning.pins import pinned_holdings, pinned_sizes, unmet_pins
 from rollcache.planning.spare_copies import with_spare_copies
 from rollcache.planning.split_trials import Seen, SplitTrials
 from rollcache.planning.state import State
-from rollcache_optimizer import Outlook, Policy, Solver, Stage
+from rollcache_optimizer import Outlook, Policy, Solution, Solver, Stage
 from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, copies_of
 from rollcache_optimizer.fetch_prices import with_free_adds
 from rollcache_optimizer.objective import add_cost, copy_values
@@ -45,6 +47,7 @@ class ClosedPeriod:
     announcements: Collection[Announcement] = ()
     pins: Sequence[Pin] = ()
     bans: Collection[str] = ()
+    hosts: Hosts = field(default_factory=Hosts)
 
     def silent(self, stations: Iterable[str]) -> tuple[str, ...]:
         return tuple(station for station in stations if station not in self.reports)
@@ -83,6 +86,8 @@ def step(
     counts = counts_of(network, reports)
     keep = chain(announced.contents(), (pin.content for pin in pins), *ledger.held.values())
     history = state.history.observe(network, period, counts, keep)
+    by_host = ByHost.of(closed.hosts, history)
+    closed = replace(closed, bans=with_every_host(set(closed.bans), history.contents))
     planned = period + (network.policy.timing == "ahead")
     stated = ledger.sizes.beside(history.columns).with_reports(period, reports.values())
     stated = stated.with_operator_sizes({**announced.sizes(), **pinned_sizes(pins)})
@@ -132,14 +137,18 @@ def step(
         stage = with_free_adds(stage, history.placement(cached))
     inventoried = np.isin(history.stations, ledger.inventoried)
 
+    def spared(stage: Stage, solution: Solution) -> Solution:
+        if solver or chosen.solver == "single_copy":  # These may drop copies on purpose.
+            return solution
+        return with_spare_copies(stage, solution, inventoried)
+
     def priced(stage: Stage) -> Priced:
         if by_fetch and solve in (own, solver) and chosen.solver != "single_copy":
             stage, solution = scheme.solve_at_fetch_prices(network, stage, solve)
         else:
             solution = solve(stage)
-        if solver is None and chosen.solver != "single_copy":  # These may drop copies on purpose.
-            solution = with_spare_copies(stage, solution, inventoried)
-        return stage, solution
+        solution = spared(stage, solution)
+        return stage, by_host.without_strays(stage, solution, lambda one: spared(one, solve(one)))
 
     began = time.perf_counter()
     stage, solution = footprints.solve(stage, priced)
@@ -173,6 +182,7 @@ def step(
         split=splits.split,
         adopted=_adopted(cached, ledger.held, placement),
         fetch_cost=add_cost(stage, solution.placement) if by_fetch else None,
+        asked_bytes=by_host.asked_bytes(sizes, silent),
     )
     prices = {}
     if solution.space_prices is not None:

@@ -42,7 +42,12 @@ def replay(job: Job) -> WhatIfResult:
 def _trace(job: Job) -> Trace:
     length, stations = job.present.period_seconds, numbered(job.present.station_ids)
     rows = [
-        (period * length * MICROSECONDS, stations[message.station], content, count)
+        (
+            period * length * MICROSECONDS,
+            stations[message.station],
+            job.hosts.full_id(content),
+            count,
+        )
         for period, messages in job.reports.items()
         for message in sorted(messages, key=lambda message: message.station)
         if message.station in stations

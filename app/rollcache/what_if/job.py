@@ -11,6 +11,7 @@ from rollcache.control.storage.view import View
 from rollcache.documents.fields import describe_errors, quoted
 from rollcache.documents.network import Network
 from rollcache.documents.what_if import WhatIf
+from rollcache.hosts import Hosts
 from rollcache.problems import Code, ProblemError
 from rollcache_db import plans, reports
 from rollcache_db.reports import Message
@@ -27,6 +28,7 @@ class Job:
     reports: dict[int, list[Message]]  # by period
     ledger: bytes | None  # for the sizes
     seconds: float
+    hosts: Hosts
 
 
 def read_job(store: Store, name: str, asked: WhatIf) -> Job:
@@ -34,7 +36,7 @@ def read_job(store: Store, name: str, asked: WhatIf) -> Job:
         trial, newest = _trial(view, asked), existing(view).reported_period
         stored = _newest_reports(view, newest, asked.periods)
         ledger = plans.snapshot(view.connection, view.id, "ledger", newest)
-        return Job(view.network, trial, stored, ledger, asked.time_limit_seconds)
+        return Job(view.network, trial, stored, ledger, asked.time_limit_seconds, view.hosts)
 
 
 def _trial(view: View, asked: WhatIf) -> Network:

@@ -41,7 +41,7 @@ def get_assignment(
     parts: Annotated[AssignmentParts, Query()],
 ) -> Assignment:
     return assignments.of_station(
-        service.store, network, station, contents=parts.contents != "omit"
+        service.store, network, station, contents=parts.contents != "omit", hosted=parts.hosted
     )
 
 
@@ -68,7 +68,9 @@ async def post_report(
     If planning fails, the answer is 202 at once, with `planning_error`.
     """
     store, since = service.store, poll.since
-    asked = None if poll.actions == "omit" else actions.Asked(since, poll.routes == "changes")
+    asked = None
+    if poll.actions == "include":
+        asked = actions.Asked(since, poll.routes == "changes", hosted=poll.hosted)
     receipt: ChangesReceipt = await service.bodies.take(
         request,
         lambda text: intake.take_report(store, network, station, text, since, service.max_contents),
@@ -108,7 +110,9 @@ async def get_actions(
     poll: Annotated[ActionsPoll, Query()],
 ) -> Response:
     """What to add and evict, once a plan is newer than `since`. An unknown `since` gets 410."""
-    asked = actions.Asked(poll.since, poll.routes == "changes", poll.fetches == "shared")
+    asked = actions.Asked(
+        poll.since, poll.routes == "changes", poll.fetches == "shared", poll.hosted
+    )
     found = await service.polls.until(
         network, poll.wait, lambda: actions.newer_than(service.store, network, station, asked)
     )

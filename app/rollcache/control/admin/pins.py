@@ -10,6 +10,7 @@ from rollcache.control.storage.view import View
 from rollcache.documents.fields import quoted
 from rollcache.documents.network import Network
 from rollcache.documents.rules import MAX_PINNED_COPIES, MAX_PINS, Pin, PinPage
+from rollcache.hosts import with_every_host
 from rollcache.planning import network_arrays
 from rollcache.planning.pins import pinned_holdings, pinned_sizes
 from rollcache.planning.sizes import Sizes
@@ -27,8 +28,10 @@ def make(store: Store, name: str, pins: Sequence[Pin]) -> None:
         with store.read(name) as view:
             network, standing = view.network, view.pins(view.row.sequence)
             checked = view.id, view.row.settings, standing
-            every = [*(pin for pin in standing if pin.content not in bodies), *pins]
-            _check_allowed(view, pins)
+            new = view.with_full_ids(pins)
+            contents = {pin.content for pin in new}
+            every = [*(pin for pin in standing if pin.content not in contents), *new]
+            _check_allowed(view, new)
             _check_counts(every)
             announced = {
                 one.content: one.size for one in view.announcements(view.row.sequence) if one.size
@@ -49,7 +52,8 @@ def page(store: Store, name: str, after: str | None, limit: int) -> PinPage:
 
 
 def _check_allowed(view: View, pins: Sequence[Pin]) -> None:
-    stations, bans = set(view.network.station_ids), view.bans(view.row.sequence)
+    stations = set(view.network.station_ids)
+    bans = with_every_host(view.bans(view.row.sequence), (pin.content for pin in pins))
     for number, pin in enumerate(pins):
         for station in pin.stations or ():
             if station not in stations:

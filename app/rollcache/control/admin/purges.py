@@ -1,13 +1,14 @@
 """Purging contents from the whole network."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from rollcache.control import closing
 from rollcache.control.storage import due, saved_state
 from rollcache.control.storage.store import Store
-from rollcache.documents.fields import MAX_CONTENT_ID_BYTES, quoted
+from rollcache.documents.fields import quoted
 from rollcache.documents.rules import PURGES_SHOWN, Purge, Purges
+from rollcache.hosts import split_id
 from rollcache.problems import Code, ProblemError
 from rollcache.spelling import normal, readings
 from rollcache_db import purges
@@ -18,10 +19,8 @@ _WILDCARD = re.compile(r"\*\s*$|^[^?]*(/\*|\*[/.])")
 def make(store: Store, name: str, batch: Sequence[Purge]) -> int | None:
     """Store the batch, and return its id. An empty one has none."""
     _check_no_wildcards(store, name, batch)
-    contents = _meant(one.content for one in batch)
-    # In PostgreSQL an id must fit an index. A reading that is too long is no content's id.
-    contents = {content for content in contents if len(content.encode()) <= MAX_CONTENT_ID_BYTES}
-    prefixes = "\n".join(sorted(_meant(one.prefix for one in batch)))
+    contents = {one.content for one in batch if one.content}
+    prefixes = "\n".join(sorted({one.prefix for one in batch if one.prefix}))
     shown = Purges(purges=list(batch[:PURGES_SHOWN])).model_dump_json()
     with store.write(name) as view:
         if not batch:
@@ -31,10 +30,6 @@ def make(store: Store, name: str, batch: Sequence[Purge]) -> int | None:
         purges.add(view.connection, view.id, row, contents)
         due.amend_soon(view)
     return row.sequence
-
-
-def _meant(texts: Iterable[str | None]) -> set[str]:
-    return {reading for text in texts if text for reading in readings(text)}
 
 
 def _check_no_wildcards(store: Store, name: str, batch: Sequence[Purge]) -> None:
@@ -48,7 +43,8 @@ def _check_no_wildcards(store: Store, name: str, batch: Sequence[Purge]) -> None
         return
     with store.read(name) as view:
         plan = view.newest_plan()
-        known = set(map(normal, saved_state.history_of(view, plan).contents if plan else ()))
+        ids = saved_state.history_of(view, plan).contents if plan else ()
+        known = {normal(form) for one in ids for form in (one, split_id(one)[1])}
     for number, pattern in patterns.items():
         if known.isdisjoint(map(normal, readings(pattern))):
             detail = (

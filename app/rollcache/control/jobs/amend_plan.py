@@ -13,6 +13,7 @@ from rollcache.control.storage.packed_plan import Basis, PackedPlan, PlanTotals,
 from rollcache.control.storage.store import Store
 from rollcache.control.storage.view import View
 from rollcache.documents.rules import Obstacle
+from rollcache.hosts import with_every_host
 from rollcache.planning.decision import Decision
 from rollcache.planning.ledger import uncacheable_in, without
 from rollcache.planning.pins import unmet_after_amendment
@@ -52,7 +53,7 @@ def _amended(
     causes: dict[str, Obstacle] = {}
     causes.update(dict.fromkeys(purged.among(decision.sizes), "purged"))
     causes.update(dict.fromkeys(uncacheable, "uncacheable"))
-    causes.update(dict.fromkeys(bans, "banned"))
+    causes.update(dict.fromkeys(with_every_host(bans, decision.sizes), "banned"))
     placement = without(decision.placement, causes, failed_copies(view, plan, acks))
     draining = tuple(station for station in draining if station in placement)
     if placement == decision.placement and draining == decision.draining:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +16,8 @@ from rollcache.control.storage.view import View
 from rollcache.documents.fields import spelled
 from rollcache.documents.network import Network
 from rollcache.documents.stations import Report
+from rollcache.hosts import Hosts
+from rollcache.planning import full_ids
 from rollcache.planning.columns import ByColumn, Columns
 from rollcache.planning.decision import Decision
 from rollcache.planning.period_score import InForce, PlacementChange, StaticPlacement, score_period
@@ -36,6 +38,11 @@ def plan_period(store: Store, before: View, closed: PeriodRow) -> None:
         network = view.network_as_of(closed.settings)
         state, histories = saved_state.state_before(view, closed)
         state, inputs = _inputs(view, network, closed, state)
+        known, hosts = view.hosts, _hosts_after(view, network, inputs.reports)
+        if hosts != known:  # All that was read may now have other ids.
+            view.hosts = hosts
+            state, histories = saved_state.state_before(view, closed)
+            state, inputs = _inputs(view, network, closed, state)
 
     read = time.perf_counter()
     made = step(state, network, inputs)
@@ -45,8 +52,11 @@ def plan_period(store: Store, before: View, closed: PeriodRow) -> None:
     with store.read(before.row.name) as view:
         if view.has_overtaken(before):
             return
-        previous = Previous.read(view)
+        view.hosts, previous = hosts, Previous.read(view)
         last = previous.body.decision() if previous else None
+        if last and hosts != known:
+            last = full_ids.in_decision(hosts, last)
+        lapsed = _texts_of(view, made.lapsed, closed)
         in_force = _in_force(view, last)
         shortfalls_after = _shortfalls(view, last, closed)
 
@@ -71,10 +81,12 @@ def plan_period(store: Store, before: View, closed: PeriodRow) -> None:
         if packed_static:
             digests.save(connection, view.id, "static", packed_static)
         digests.save(connection, view.id, "shortfalls", shortfalls)
+        if hosts != known:
+            digests.save(connection, view.id, "hosts", blobs.pack(hosts))
         saved_state.save(view, period, snapshots)
         reports.drop_replaced(connection, view.id, closed.sequence)
         content_rules.drop_ended(connection, view.id, closed.sequence)
-        content_rules.drop(connection, view.id, "announcement", made.lapsed, closed.sequence)
+        content_rules.drop(connection, view.id, "announcement", lapsed, closed.sequence)
         has_backlog = retention.prune(view, network, plan.row)
     _log.info(
         "Planned period %s of %r from %d counts and %d weights: "
@@ -107,7 +119,7 @@ def _inputs(
     def read() -> Iterator[Report]:
         for message in reports.of_period(view.connection, view.id, closed.period, closed.sequence):
             if message.station in stations:
-                report = _looked_up(blobs.unpack(Report, message.body), columns)
+                report = _looked_up(view.report_in(message.body), columns)
                 reported[message.station] = report.model_copy(update={"sizes": {}})
                 yield report
 
@@ -119,7 +131,23 @@ def _inputs(
         announcements=view.announcements(closed.sequence),
         pins=view.pins(closed.sequence),
         bans=view.bans(closed.sequence),
+        hosts=view.hosts,
     )
+
+
+def _hosts_after(view: View, network: Network, reported: Mapping[str, Report]) -> Hosts:
+    told = {name: tuple(map(tuple, one.origins or ())) for name, one in reported.items()}
+    formers = [one.former_host for one in reported.values() if one.former_host]
+    return view.hosts.after(network.station_ids, told, formers, view.row.version + 1)
+
+
+def _texts_of(view: View, announced: list[str], closed: PeriodRow) -> list[str]:
+    """What the operator wrote to announce these contents."""
+    if not (announced and view.hosts):
+        return announced
+    texts = content_rules.contents_as_of(view.connection, view.id, "announcement", closed.sequence)
+    contents = set(announced)
+    return [text for text in texts if view.hosts.meant(text) in contents]
 
 
 def _looked_up(report: Report, columns: Columns) -> Report:
@@ -149,4 +177,5 @@ def _in_force(view: View, last: Decision | None) -> InForce:
             change = replace(change, start=change.end)
     saved = digests.find(view.connection, view.id, "static")
     static = blobs.unpack(StaticPlacement, saved) if saved else StaticPlacement(None, {})
-    return InForce(change, static)
+    kept = full_ids.in_holdings(view.hosts, static.placement)
+    return InForce(change, replace(static, placement=kept))

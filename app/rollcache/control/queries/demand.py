@@ -5,11 +5,10 @@ from datetime import datetime
 import numpy as np
 
 from rollcache.control.queries.plans import existing, newest_for
-from rollcache.control.storage import blobs, saved_state
+from rollcache.control.storage import saved_state
 from rollcache.control.storage.store import Store
 from rollcache.control.storage.view import View
 from rollcache.documents.demand import ContentForecast, ContentHistory, ContentPeriod, Forecast
-from rollcache.documents.stations import Report
 from rollcache.planning.announcements import StandingAnnouncements
 from rollcache_db import plans, reports
 
@@ -18,6 +17,7 @@ def content_history(
     store: Store, name: str, content: str, before: datetime | None, limit: int
 ) -> ContentHistory:
     with store.read(name) as view:
+        content = view.hosts.meant(content)
         end = None if before is None else view.network.period_at(before)
         found = reports.periods_before(view.connection, view.id, end, view.row.sequence, limit + 1)
         return ContentHistory(
@@ -61,7 +61,7 @@ def _content_period(view: View, content: str, period: int) -> ContentPeriod:
     requests = {
         message.station: count
         for message in reports.of_period(view.connection, view.id, period, view.row.sequence)
-        if (count := blobs.unpack(Report, message.body).counts.get(content))
+        if (count := view.report_in(message.body).counts.get(content))
     }
     holders = None
     if plan := plans.last_for_period(view.connection, view.id, period):

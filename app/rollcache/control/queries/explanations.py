@@ -4,6 +4,7 @@ from rollcache.control.queries.plans import existing, newest_for
 from rollcache.control.storage import saved_state
 from rollcache.control.storage.store import Store
 from rollcache.documents.explanations import Explanation
+from rollcache.hosts import with_every_host
 from rollcache.planning.explanations import SolvedPlan, explain
 
 
@@ -19,5 +20,6 @@ def get(store: Store, name: str, content: str, station: str | None, limit: int) 
             unamended=first.placement,
             draining=first.draining,
         )
-        banned = content in view.bans(view.row.sequence)
+        content = view.hosts.meant(content)
+        banned = content in with_every_host(view.bans(view.row.sequence), [content])
     return explain(solved, content, banned=banned, station=station, limit=limit)

@@ -10,6 +10,7 @@ from rollcache.control.storage.store import Store
 from rollcache.documents.fields import spelled
 from rollcache.documents.stations import Report
 from rollcache.files.escapes import ESCAPED, escaped_row
+from rollcache.planning import full_ids
 from rollcache_db import reports
 
 _HEADER = ("time", "station", "content", "requests", "size", ESCAPED)
@@ -28,10 +29,10 @@ def _parts(store: Store, name: str, periods: Sequence[int]) -> Iterator[bytes]:
     yield _csv([_HEADER])
     for period in periods:
         with store.read(name) as view:
-            time = spelled(view.network.period_start(period))
+            time, hosts = spelled(view.network.period_start(period)), view.hosts
             messages = list(reports.of_period(view.connection, view.id, period, _EVERY))
         for message in sorted(messages, key=lambda message: message.station):
-            report = blobs.unpack_in_parts(Report, message.body)
+            report = full_ids.in_report(hosts, blobs.unpack_in_parts(Report, message.body))
             yield _csv(_rows(time, message.station, report))
 
 

@@ -15,7 +15,13 @@ from rollcache.control.storage.packed_plan import PlanTotals
 from rollcache.control.storage.store import Store
 from rollcache.control.storage.view import View
 from rollcache.documents.fields import spelled, time_at
-from rollcache.documents.status import StationState, StationStatus, StationTrouble, Status
+from rollcache.documents.status import (
+    HostStatus,
+    StationState,
+    StationStatus,
+    StationTrouble,
+    Status,
+)
 from rollcache_db import periods, progress
 from rollcache_db.plans import PlanRow
 
@@ -81,7 +87,19 @@ def status_of(view: View) -> Status:
         planning_error=error,
         scores=scores,
         stations=stations,
+        hosts=_hosts(view, totals),
     )
+
+
+def _hosts(view: View, totals: PlanTotals) -> list[HostStatus]:
+    aliases: dict[str, list[str]] = {}
+    for host, first in view.hosts.first_names.items():
+        aliases.setdefault(first, []).extend([host] * (host != first))
+    hosts = (
+        HostStatus(host=host, aliases=aliases.get(host), planned_bytes=planned, asked_bytes=asked)
+        for host, (planned, asked) in (dict.fromkeys(aliases, (0, 0)) | totals.by_host).items()
+    )
+    return sorted(hosts, key=lambda one: (-one.planned_bytes, -one.asked_bytes, one.host))
 
 
 def _version_due(view: View, plan: PlanRow | None) -> int:

@@ -3,7 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from rollcache.control.stations.station_ids import StationIds
 from rollcache.control.storage.failed_adds import failed_copies
+from rollcache.control.storage.purged import PurgedByHost
 from rollcache.control.storage.store import Store
 from rollcache.control.storage.view import View
 from rollcache.documents.fields import ORIGIN
@@ -20,6 +22,7 @@ class Asked(NamedTuple):
     since: int | None
     route_changes: bool = False
     shared_fetches: bool = False
+    hosted: bool = False
 
 
 def newer_than(store: Store, name: str, station: str, asked: Asked) -> ActionChanges | None:
@@ -65,21 +68,28 @@ def derive(view: View, station: str, plan: PlanRow, asked: Asked) -> ActionChang
         failed = failed_copies(view, base, acks).get(station, failed)
 
     wanted = decision.placement.get(station, ())
-    present = set(held) - failed - (recent if base_version is None else unheard).among(held)
+    ids = StationIds(view.hosts, station, hosted=asked.hosted)
+    present = set(held) - failed - ids.dropped(recent if base_version is None else unheard, held)
     adds = [content for content in wanted if content not in present]
-    # Each spelling that plans know is spelled out, for the stations that match ids as they are.
-    purged = unheard.among(held) | unheard.contents
-    for one in filter(None, (base, plan)) if unheard else ():
-        purged |= view.purged_in(one, heard, plan)
+    if asked.hosted:
+        purged, prefixes = unheard.hosted()
+    else:
+        # Each spelling that plans know is spelled out, for the stations that match ids as they are.
+        spellings = unheard.among(held)
+        for one in filter(None, (base, plan)) if unheard else ():
+            spellings |= view.purged_in(one, heard, plan)
+        purged = sorted(unheard.plain.contents.union(filter(None, map(ids.own, spellings))))
+        prefixes = unheard.plain.prefixes
+    routes = _routes(view, station, plan, base if base_version and asked.route_changes else None)
     return ActionChanges(
         version=plan.version,
         base_version=base_version,
         period_start=view.network_as_of(plan.settings).period_start(plan.period),
-        add=_with_sources(view, station, plan, adds, recent.among(adds), asked) if adds else [],
-        evict=sorted(set(held).difference(wanted)),
-        routes=_routes(view, station, plan, base if base_version and asked.route_changes else None),
-        purge=sorted(purged),
-        purge_prefixes=unheard.prefixes,
+        add=_with_sources(view, station, plan, adds, recent, asked) if adds else [],
+        evict=ids.sorted(set(held).difference(wanted)),
+        routes=ids.routes(routes),
+        purge=purged,
+        purge_prefixes=prefixes,
         rejoined=asked.route_changes and _was_out(view, station, since),
     )
 
@@ -90,10 +100,11 @@ def _was_out(view: View, station: str, since: int) -> bool:
 
 
 def _with_sources(
-    view: View, station: str, plan: PlanRow, adds: list[str], suspect: set[str], asked: Asked
+    view: View, station: str, plan: PlanRow, adds: list[str], recent: PurgedByHost, asked: Asked
 ) -> list[Add]:
     decision, peers = view.decision(plan), _peers(view, station, plan)
-    trusted = set(adds) - suspect
+    ids = StationIds(view.hosts, station, hosted=asked.hosted)
+    trusted = set(adds) - ids.dropped(recent, adds)
     sources = sources_of(decision, trusted, peers)
     turns: dict[str, Turn] = {}
     if asked.shared_fetches:
@@ -102,10 +113,12 @@ def _with_sources(
         turns = turns_of(decision, station, trusted.difference(sources), sharing)
     items, alone = [], Turn([], waits=False)
     for content in adds:
+        if not (own := ids.own(content)):
+            continue
         turn = turns.get(content, alone)
         items.append(
             Add(
-                content=content,
+                content=own,
                 size=decision.sizes[content],
                 sources=[*sources.get(content, ()), ORIGIN],
                 also_adding=turn.peers,
@@ -123,6 +136,9 @@ def _routes(
     if base is None:
         return routes_of(view.decision(plan).placement, station, peers)
     base_peers = _peers(view, station, base)
+    if base.version < view.hosts.since:  # The station may have been spared some routes so far.
+        old = routes_of(view.decision(base).placement, station, base_peers)
+        return dict.fromkeys(old) | routes_of(view.decision(plan).placement, station, peers)
     if base_peers == peers:  # Then a route changes only with its content's copies.
         before, after = view.moved(base, plan)
     else:

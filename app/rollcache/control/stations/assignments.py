@@ -1,6 +1,7 @@
 """A station's assignment: its settings, its peers and its slots' homes."""
 
 from rollcache.control import closing
+from rollcache.control.stations.station_ids import StationIds
 from rollcache.control.storage.packed_plan import PlanTotals
 from rollcache.control.storage.store import Store
 from rollcache.documents.network import Reactive
@@ -8,11 +9,14 @@ from rollcache.documents.stations import Assignment, Peer
 from rollcache_db import purges
 
 
-def of_station(store: Store, name: str, station_id: str, *, contents: bool) -> Assignment:
+def of_station(
+    store: Store, name: str, station_id: str, *, contents: bool, hosted: bool = False
+) -> Assignment:
     with store.read(name) as view:
         station, network = view.station(station_id), view.network
         plan = view.newest_plan() if contents else None
         placed = view.decision(plan).placement.get(station_id, ()) if plan else ()
+        ids = StationIds(view.hosts, station_id, hosted=hosted)
         down = closing.down_stations(view)
         index = view.peers_as_of(view.row.settings)
         purge_mark = purges.mark(view.connection, view.id)
@@ -29,7 +33,7 @@ def of_station(store: Store, name: str, station_id: str, *, contents: bool) -> A
         planned_capacity=station.capacity - space,
         url=station.url,
         version=view.row.version,
-        contents=sorted(placed),
+        contents=ids.sorted(placed),
         period_seconds=network.period_seconds,
         report_grace_seconds=network.report_grace_seconds,
         per_byte=network.cost_unit == "byte",

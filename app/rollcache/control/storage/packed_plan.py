@@ -1,12 +1,15 @@
 """A plan's rows in the database: the plan itself, and the totals that the status reads."""
 
 import time
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple, Self
 
 from rollcache.control.storage import blobs
 from rollcache.control.storage.plan_bodies import Body
 from rollcache.control.storage.view import View
+from rollcache.hosts import split_id
 from rollcache.planning.decision import Decision
 from rollcache.planning.numbering import copies_in
 from rollcache.planning.split import Split, split_in_force
@@ -34,6 +37,7 @@ class PlanTotals:
     accuracy: Accuracy
     split: Split | None = None
     frontless: tuple[str, ...] = ()
+    by_host: dict[str, tuple[int, int]] = field(default_factory=dict)  # bytes planned, and asked
 
     @classmethod
     def of(cls, decision: Decision, accuracy: Accuracy) -> Self:
@@ -41,7 +45,11 @@ class PlanTotals:
         used = {station: sum(map(size, held)) for station, held in decision.placement.items()}
         copies = {station: len(held) for station, held in decision.placement.items()}
         unmet_pins = len(decision.unmet_pins)
-        return cls(copies, used, unmet_pins, accuracy, decision.split, decision.frontless)
+        planned: Counter[str] = Counter()
+        for content in chain(*decision.placement.values()) if decision.asked_bytes else ():
+            planned[split_id(content)[0]] += size(content)
+        by_host = {host: (planned[host], asked) for host, asked in decision.asked_bytes.items()}
+        return cls(copies, used, unmet_pins, accuracy, decision.split, decision.frontless, by_host)
 
     @classmethod
     def read(cls, view: View) -> Self:

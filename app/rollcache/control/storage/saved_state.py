@@ -8,7 +8,8 @@ from rollcache.control.storage.failed_adds import failed_copies
 from rollcache.control.storage.view import View
 from rollcache.documents.fields import time_at
 from rollcache.documents.network import Network
-from rollcache.documents.stations import Report
+from rollcache.hosts import with_every_host
+from rollcache.planning import full_ids
 from rollcache.planning.feature_regression import Regression
 from rollcache.planning.history import History, counts_of, forecast_settings
 from rollcache.planning.horizon_trials import Trials
@@ -103,7 +104,7 @@ def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[
 
     for period in news:
         messages = list(reports.of_period(view.connection, view.id, period, as_of))
-        stated = {message.station: blobs.unpack(Report, message.body) for message in messages}
+        stated = {message.station: view.report_in(message.body) for message in messages}
         sizes = ledger.sizes.without_reports(period).with_reports(period, stated.values())
         after = 0 if period in unplanned else known_sequence
         fresh = {m.station: stated[m.station] for m in messages if m.sequence > after}
@@ -115,6 +116,8 @@ def _ledger_before(view: View, network: Network, end: int, as_of: int) -> tuple[
 def _ledger_since(view: View, network: Network, plan: PlanRow, after: int, to: int) -> Ledger:
     """The plan's ledger with the acks, bans and purges since, amended yet or not."""
     ledger, acks = blobs.unpack(Ledger, _snapshot(view, "ledger", plan)), view.acks(after, to)
+    if plan.version < view.hosts.since:
+        ledger = full_ids.in_ledger(view.hosts, ledger)
     sizes = ledger.sizes
     for version in {ack.version for _, ack in acks if ack.sizes}:
         if acked := view.plan(version):
@@ -123,7 +126,8 @@ def _ledger_since(view: View, network: Network, plan: PlanRow, after: int, to: i
     uncacheable = uncacheable_in(acks)
     # A ban that amended the plan may have been lifted since, and its copies are gone all the same.
     held = view.decision(plan).placement if plan.amends else ledger.held
-    gone = uncacheable | view.bans(to) | view.purges(after, to).among(chain(*held.values()))
+    banned = with_every_host(view.bans(to), chain(*held.values()))
+    gone = uncacheable | banned | view.purges(after, to).among(chain(*held.values()))
     held = without(held, gone, failed_copies(view, plan, acks))
     return replace(ledger, held=held, sizes=sizes).with_uncacheable(network, uncacheable)
 
@@ -133,7 +137,9 @@ def _history_before(
 ) -> tuple[History, dict[int, bytes]]:
     """Go back to the last snapshot that no late report outdates, and observe the rest again."""
     saved = plans.snapshot(view.connection, view.id, "history", first_changed - 1)
-    history = blobs.unpack_arrays(History, saved) if saved else None
+    history = (
+        full_ids.in_history(view.hosts, blobs.unpack_arrays(History, saved)) if saved else None
+    )
     if history is None or history.settings != forecast_settings(network):
         history = History.start(network)
     limit = _RELEARNED_PERIODS

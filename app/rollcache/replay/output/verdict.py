@@ -1,6 +1,7 @@
 """An assessment in an operator's terms: bytes, money, and whether planning pays."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from rich.table import Table
 
 from rollcache.documents.fields import quoted
 from rollcache.files.units import spelled_size
+from rollcache.hosts import split_id
 from rollcache.replay.assessment import RIVALS, Assessment
 from rollcache.replay.output.page import rendered
 from rollcache.replay.scoring import Score
@@ -23,12 +25,14 @@ _MARGIN = 0.01  # a smaller difference is no reason to change anything
 _ENOUGH_HOURS = 48
 _SILENT_HOURS = 24
 _MONTH_HOURS = 30 * 24
+_HOSTS_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class Verdict:
     assessment: Assessment
     origin_price: float | None  # of 10^9 bytes
+    keep_host: bool = False
 
     def findings(self) -> list[str]:
         """Whether planning pays at the given disk, and then what the origin would send."""
@@ -50,7 +54,7 @@ class Verdict:
                 f"{way} than with today's caches. At that rate, the bill for 30 days would be "
                 f"{_money(abs(monthly))} {way}."
             )
-        return lines
+        return lines + self._by_host()
 
     def caption(self) -> str:
         asked = self.assessment.comparison.no_cache
@@ -58,6 +62,14 @@ class Verdict:
             f"Clients asked for {spelled_size(asked.asked_bytes.sum())} in {asked.requests:,.0f} "
             f"requests over {self._hours:,g} h. The origin would send:"
         )
+
+    def _by_host(self) -> list[str]:
+        """What clients asked of each host in the whole trace, if its ids have hosts."""
+        asked = list(self._asked_by_host().items())
+        lines = [f"{host}, {spelled_size(size)}" for host, size in asked[:_HOSTS_SHOWN]]
+        if rest := [size for _, size in asked[_HOSTS_SHOWN:]]:
+            lines.append(f"{len(rest):,} more, {spelled_size(sum(rest))}")
+        return [f"By host, the logs ask for: {'; '.join(lines)}."] if lines else []
 
     def notes(self) -> list[str]:
         """What was assumed, and what makes the figures doubtful."""
@@ -135,6 +147,7 @@ class Verdict:
             "network": self.assessment.workload.network.model_dump(mode="json"),
             "verdict": self._answer(),
             "disks": disks,
+            "asked_bytes_by_host": self._asked_by_host(),
         }
 
     def _answer(self) -> str:
@@ -165,6 +178,15 @@ class Verdict:
             disk: {name: _sent(comparison.scores[name]) for name in _NAMES}
             for disk, comparison in self.assessment.by_disk.items()
         }
+
+    def _asked_by_host(self) -> dict[str, int]:
+        if not self.keep_host:
+            return {}
+        trace, asked = self.assessment.workload.trace, Counter[str]()
+        sizes = np.bincount(trace.contents, trace.requests, len(trace.sizes)) * trace.sizes
+        for content, size in zip(trace.content_ids, sizes.tolist(), strict=True):
+            asked[split_id(content)[0] or "no host"] += round(size)
+        return dict(asked.most_common())
 
     def _label(self, disk: int) -> str:
         return spelled_size(disk) + " (given)" * (disk == self.assessment.disk)
