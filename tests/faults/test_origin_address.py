@@ -37,4 +37,6 @@ def test_the_hosts_file_gives_the_origin_a_new_address(bed, origin, monkeypatch)
     hosts.write_text("127.0.0.2 origin.test\n127.0.0.3 origin.test\n")  # nothing listens at .3
     eventually(lambda: get(north.port, "/a").body == b"new")
     eventually(lambda: {get(north.port, "/a", Cookie="a=b").body for _ in range(6)} == {b"new"})
+    bed.plan(north=[])  # the agent would reload before it carries this out
+    eventually(lambda: "Plan 2" in north.agent_log.read_text())
     assert (bed.workers(north) <= workers) == bed.lua

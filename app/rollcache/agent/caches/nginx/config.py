@@ -138,10 +138,10 @@ def _megabytes(space: int, bytes_per_key: int) -> int:
 
 
 @cache
-def _templates(package: str, site: str) -> jinja2.Environment:
+def _templates(package: str, prefix: str) -> jinja2.Environment:
     def source(name: str) -> str:
         text = resources.files(package).joinpath("templates", name).read_text()
-        return text.replace("rc_", f"{site}_")
+        return text.replace("rc_", f"{prefix}_")
 
     templates = jinja2.Environment(
         loader=jinja2.FunctionLoader(source),
@@ -150,7 +150,7 @@ def _templates(package: str, site: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     templates.filters |= {"word": _word, "path": _path}
-    templates.filters["value"] = lambda text: value(text, site)
+    templates.filters["value"] = lambda text: value(text, prefix)
     return templates
 
 
@@ -158,9 +158,9 @@ def _word(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def value(text: str, site: str = "rc00000") -> str:
+def value(text: str, prefix: str = "rc00000") -> str:
     """A word in a place where nginx expands variables."""
-    return _word(text).replace("$", f"${{{site}_dollar}}")
+    return _word(text).replace("$", f"${{{prefix}_dollar}}")
 
 
 def _path(path: Path) -> str:

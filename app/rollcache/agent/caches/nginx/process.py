@@ -194,7 +194,7 @@ class Nginx:
         mains = [part for part in own if _MAIN_MARK in part]
         if not mains and "worker_rlimit_nofile" not in left_out:
             _ask_once_for(self._folder / "main.conf")
-        # Of several sites, the one that has the directives keeps them, or the first gets them.
+        # Of several agents, the one that has the directives keeps them, or the first gets them.
         leader = max(mains, key=lambda text: bool(_SET_ONCE.search(text)), default=None)
         if leader != self._text("main.conf"):
             left_out |= IN_MAIN
