@@ -199,7 +199,14 @@ def test_a_repeated_flag_gets_a_warning_if_it_takes_one_value_and_the_last_holds
 
 
 @pytest.mark.parametrize(
-    ("line", "offered"), [("dra", "drain"), ("pin --size 1 --size 2 --rem", "--remove")]
+    ("line", "offered"),
+    [
+        ("dra", "drain"),
+        ("agent se", "setup"),
+        ("agent --onc", "--once"),
+        ("agent setup --uni", "--unit-file"),
+        ("pin --size 1 --size 2 --rem", "--remove"),
+    ],
 )
 def test_the_shell_completes_commands_and_flags(rollcache, monkeypatch, line, offered):
     monkeypatch.setenv("_ROLLCACHE_COMPLETE", "complete_bash")

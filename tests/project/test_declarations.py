@@ -37,6 +37,7 @@ def test_the_agents_wheel_declares_the_libraries_that_a_station_imports_and_no_o
     commands = {one.name or one.callback.__name__: one.callback for one in app.registered_commands}
     # `export` shares its module with `import`, and itself calls only the client.
     starts = {commands[name].__module__ for name in set(installation.STATION_COMMANDS) - {"export"}}
+    starts.add("rollcache.cli.setup.commands")
     modules = set().union(*map(graph.find_upstream_modules, starts))
     # Of the optimizer it loads only the registries, and socksio comes with httpx2[socks].
     ours = {"rollcache", "rollcache_optimizer", "socksio"}

@@ -14,12 +14,13 @@ from rollcache.cli.demo import demo
 from rollcache.cli.drain import drain
 from rollcache.cli.history import export, import_
 from rollcache.cli.installation import check_installed
-from rollcache.cli.parsing import Commands
+from rollcache.cli.parsing import SUBCOMMANDS, Commands, WithSubcommands
 from rollcache.cli.purge import purge
 from rollcache.cli.replay import replay
 from rollcache.cli.reproduce import reproduce
 from rollcache.cli.rules import ban, pin
 from rollcache.cli.serve import serve, worker
+from rollcache.cli.setup.commands import check, setup
 from rollcache.cli.status import status
 from rollcache.cli.testbed import run_testbed
 from rollcache.cli.token import token
@@ -36,7 +37,7 @@ app = typer.Typer(
 app.command()(assess)
 app.command()(serve)
 app.command()(worker)
-app.command()(agent)
+app.command(cls=WithSubcommands)(agent)
 app.command()(counts)
 app.command()(topology)
 app.command()(status)
@@ -53,6 +54,11 @@ app.command()(tune)
 app.command()(reproduce)
 app.command()(demo)
 app.command("testbed")(run_testbed)
+
+_of_agent = typer.Typer(cls=Commands, rich_markup_mode=None)
+_of_agent.command()(setup)
+_of_agent.command()(check)
+app.add_typer(_of_agent, name=SUBCOMMANDS.format("agent"), hidden=True)
 
 
 def _print_version(asked: bool) -> None:

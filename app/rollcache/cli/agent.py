@@ -5,18 +5,28 @@ import shlex
 import signal
 import sqlite3
 import threading
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from rollcache.agent import CHECK_RATE, GATEWAY_PORT
 from rollcache.cli.controller import client_of
 from rollcache.cli.sizes import size_option
 from rollcache.problems import InputError
 
+if TYPE_CHECKING:
+    from rollcache.agent.origin import Origin
+
+_IN_THE_FILE = (
+    *("origin", "origin_header", "ignore_query", "ignore_cookie", "ignore_cookies"),
+    "follow_redirects",
+)
+
 
 def agent(
+    context: Context,
     *,
     controller: Annotated[str, Option(metavar="URL", help="The controller.")],
     network: Annotated[str, Option(metavar="ID", help="The station's network.")],
@@ -91,44 +101,22 @@ def agent(
 
     The token comes from ROLLCACHE_TOKEN. Without --nginx-dir, nginx is left alone.
     SIGHUP has the file of --origins read again.
+
+    `rollcache agent setup` makes this machine a station, and `rollcache agent check` checks a file
+    of origins. Each has its own --help.
     """
     reload = threading.Event()
     if origins:  # at once, as the signal would otherwise end the agent while it starts
         signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=reload.set).start())
 
     from rollcache.agent import running
-    from rollcache.agent.origin import Origin, authorities_in, header_of, name_globs, server_at
+    from rollcache.agent.origin import authorities_in
     from rollcache.agent.origins import Origins
-    from rollcache.agent.origins_file import read_origins
     from rollcache.agent.settings import Settings
     from rollcache.logs.log_format import LogFormat
 
     ca_file = ca_file and authorities_in("--ca-file", ca_file)
-    if origins:
-        replaced = {
-            "--origin": origin is not None,
-            "--origin-header": origin_header,
-            "--ignore-query": ignore_query,
-            "--ignore-cookie": ignore_cookie,
-            "--ignore-cookies": ignore_cookies,
-            "--follow-redirects": follow_redirects,
-        }
-        for flag in filter(replaced.get, replaced):
-            raise InputError(f"--origins takes the place of {flag}: say that in {origins}")
-        listed = read_origins(origins)
-    elif origin is None:
-        raise InputError("give --origins FILE, or --origin URL")
-    else:
-        only = Origin(
-            server_at("--origin", origin),
-            headers=tuple(header_of("--origin-header", text) for text in origin_header or ()),
-            ignore_query=name_globs("--ignore-query", ignore_query or []),
-            ignore_cookie=name_globs("--ignore-cookie", ignore_cookie or []),
-            ignore_cookies=ignore_cookies,
-            follow_redirects=follow_redirects,
-            ca_file=ca_file,
-        )
-        listed = (only,)
+    listed = origins_in(context.params)
     settings = Settings(
         network=network,
         station=station,
@@ -138,7 +126,7 @@ def agent(
         state=(state or store / "state").resolve(),
         access_log=access_log.absolute(),
         nginx_dir=nginx_dir.resolve() if nginx_dir else None,
-        nginx_command=_words(nginx),
+        nginx_command=command_words("--nginx", nginx),
         fetches=fetches,
         fetch_rate=fetch_rate,
         check_rate=check_rate,
@@ -180,13 +168,37 @@ def agent(
         raise InputError(f"the journal in {settings.state} is unusable: {error}") from error
 
 
-def _words(command: str) -> tuple[str, ...]:
+def origins_in(flags: Mapping[str, Any]) -> "tuple[Origin, ...]":
+    """The origins that the agent's parsed flags give."""
+    from rollcache.agent.origin import Origin, authorities_in, header_of, name_globs, server_at
+    from rollcache.agent.origins_file import read_origins
+
+    if file := flags["origins"]:
+        for name in (name for name in _IN_THE_FILE if flags[name]):
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"--origins takes the place of {flag}: say that in {file}")
+        return read_origins(Path(file))
+    if flags["origin"] is None:
+        raise InputError("give --origins FILE, or --origin URL")
+    only = Origin(
+        server_at("--origin", flags["origin"]),
+        headers=tuple(header_of("--origin-header", text) for text in flags["origin_header"] or ()),
+        ignore_query=name_globs("--ignore-query", flags["ignore_query"] or []),
+        ignore_cookie=name_globs("--ignore-cookie", flags["ignore_cookie"] or []),
+        ignore_cookies=flags["ignore_cookies"],
+        follow_redirects=flags["follow_redirects"],
+        ca_file=flags["ca_file"] and authorities_in("--ca-file", Path(flags["ca_file"])),
+    )
+    return (only,)
+
+
+def command_words(flag: str, command: str) -> tuple[str, ...]:
     try:
         if words := tuple(shlex.split(command)):
             return words
     except ValueError as error:
-        raise InputError(f"--nginx: {error}") from error
-    raise InputError("--nginx: the command is empty")
+        raise InputError(f"{flag}: {error}") from error
+    raise InputError(f"{flag}: the command is empty")
 
 
 def _stop_on_signals(stop: threading.Event) -> None:

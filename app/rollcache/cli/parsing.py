@@ -3,18 +3,32 @@
 from collections import Counter
 from typing import Any
 
-from typer.core import TyperGroup, TyperOption
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from rollcache.cli.controller import warn
+
+# The hidden group with a command's subcommands. A plain group would ask them for its own flags.
+SUBCOMMANDS = "subcommands of {}"
 
 
 class Commands(TyperGroup):
     # Contexts and commands are `Any`, as their classes differ between typer's versions.
     def resolve_command(self, ctx: Any, args: list[str]) -> tuple[str | None, Any, list[str]]:
+        inner: Any = self.commands.get(SUBCOMMANDS.format(args[0]))
+        if inner and args[1:] and args[1] in inner.commands:
+            return args[0], inner, args[1:]
         name, command, words = super().resolve_command(ctx, args)
         if not ctx.resilient_parsing:  # as it is during completion
             _warn_of_repeated_flags(command, words)
         return name, command, words
+
+
+class WithSubcommands(TyperCommand):
+    def shell_complete(self, ctx: Any, incomplete: str) -> list[Any]:
+        if incomplete.startswith("-"):
+            return super().shell_complete(ctx, incomplete)
+        inner = ctx.parent.command.commands[SUBCOMMANDS.format(self.name)]
+        return list(inner.shell_complete(inner.context_class(inner), incomplete))
 
 
 def _warn_of_repeated_flags(command: Any, words: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""`rollcache agent setup` and `rollcache agent check`."""
