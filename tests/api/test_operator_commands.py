@@ -157,7 +157,8 @@ def test_pins_are_made_listed_over_pages_and_removed(run, network, stored, monke
 
 @once
 def test_bans_are_made_listed_and_lifted(run, stored):
-    assert "'b' is no id" in run("ban", "/a", "b")[2]
+    assert run("ban", "/a", "b")[2] == "Warning: 'b' lacks the / that starts a path.\n"
+    assert "with the host 'a.example'" in run("pin", "https://a.example/c")[2]
     assert run("ban", "--remove", "b") == (0, "b is no longer banned.\n", "")
     assert json.loads(run("ban", "--list", "--json")[1]) == [{"content": "/a"}]
     assert stored("/bans")["bans"] == [{"content": "/a"}]

@@ -21,10 +21,11 @@ from rollcache.cli.sizes import size_option
 from rollcache.problems import Code, InputError
 
 if TYPE_CHECKING:
+    from rollcache.client import Client
     from rollcache.documents.rules import Ban, Pin
 
 _Contents = Annotated[
-    list[str] | None, Argument(metavar="[CONTENT]...", help="Ids, as the stations report them.")
+    list[str] | None, Argument(metavar="[CONTENT]...", help="Ids: /path, or //host/path.")
 ]
 _Remove = Annotated[bool, Option("--remove", help="Take these contents' rules back.")]
 _List = Annotated[bool, Option("--list", help="Only show the rules that stand.")]
@@ -66,6 +67,7 @@ def pin(
             pins = client.pins(network)
         else:
             client.pin(network, pins)
+            _warn_of_unlikely(client, network, ids)
     _show(pins, [_pin_line(one) for one in pins] or ["No pins."], as_json)
 
 
@@ -92,19 +94,28 @@ def ban(
             bans = client.bans(network)
         else:
             client.ban(network, bans)
+            _warn_of_unlikely(client, network, ids)
     _show(bans, [f"{one.content} is banned." for one in bans] or ["No bans."], as_json)
 
 
 def _ids(contents: list[str] | None, remove: bool, listing: bool) -> list[str]:
-    from rollcache.documents.fields import quoted
-
     if listing == bool(contents) or (listing and remove):
         raise InputError("give contents, or else --list alone")
-    ids = list(dict.fromkeys(contents or ()))
-    for one in ids:
-        if not (remove or one.startswith("/")):
-            warn(f"{quoted(one)} is no id that an agent reports, such as /a.mp4 or //host/a.mp4.")
-    return ids
+    return list(dict.fromkeys(contents or ()))
+
+
+def _warn_of_unlikely(client: Client, network: str, ids: list[str]) -> None:
+    from rollcache.documents.fields import quoted
+    from rollcache.hosts import split_url
+
+    hosts = {one: split_url(one)[0] for one in ids}
+    listed = client.status(network).hosts if any(hosts.values()) else []
+    known = {name for one in listed for name in (one.host, *(one.aliases or ()))}
+    for one, host in hosts.items():
+        if host and host not in known:
+            warn(f"no station has reported an origin with the host {quoted(host)}.")
+        elif not (host or one.startswith("/")):
+            warn(f"{quoted(one)} lacks the / that starts a path.")
 
 
 def _remove(

@@ -24,7 +24,8 @@ def unit(env_file: Path, *, has_origins_file: bool) -> str:
     text = shipped[shipped.index("[Unit]") :]
     if has_origins_file:
         check = "/opt/rollcache/bin/rollcache agent check ${ORIGINS} --hosts-file ${HOSTS_FILE}"
-        steps = f"ExecStartPre={check}\nExecReload={check}\nExecReload=kill -HUP $MAINPID\n"
+        # The dash lets the agent start although the hosts cannot be listed.
+        steps = f"ExecStartPre=-{check}\nExecReload={check}\nExecReload=kill -HUP $MAINPID\n"
         text = text.replace("--origin ${ORIGIN}", "--origins ${ORIGINS}")
         text = text.replace("Restart=", f"{steps}Restart=")
     text = text.replace("/opt/rollcache/bin/rollcache", program)
