@@ -73,6 +73,11 @@ class Hosts:
             names.setdefault(self.former, self.former)
         return names | {origin[0]: origin[0] for origin in every}
 
+    @cached_property
+    def listed(self) -> frozenset[str]:
+        """The host in the ids of each origin that some station has."""
+        return frozenset(origin[0] for own in self.origins.values() for origin in own)
+
     def is_host(self, name: str) -> bool:
         """Whether `//name/` starts with a host, and is not just a path with a doubled slash."""
         return name in self.first_names or "." in name

@@ -42,7 +42,7 @@ ReactiveMode = Literal["local", "hashed"]
 
 
 class Station(Document):
-    """A small cache site: the paper's SCBS."""
+    """A cache at one place: the paper's SCBS."""
 
     id: StationId
     capacity: Capacity

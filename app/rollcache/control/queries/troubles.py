@@ -16,13 +16,14 @@ _LEAST_STALLED_SECONDS = 30
 _PURGE_SECONDS = 15
 _PARTIAL_PURGE_PERIODS = 24  # for which it shows, as nothing tells when it has been made up for
 _LONGEST_FILL_SECONDS = 3e8
+_HOSTS_NAMED = 5
 
 
 class Troubles:
     def __init__(self, view: View) -> None:
         self._now, period = view.now, view.network.period_seconds
         self._patience = _PATIENCE_PERIODS * period
-        self._shortfalls = saved_state.shortfalls(view)
+        self._shortfalls, self._hosts = saved_state.shortfalls(view), view.hosts
         self._due = purges.newest(view.connection, view.id, view.now - _PURGE_SECONDS)
         wide = purges.newest(view.connection, view.id, view.now, with_prefix=True)
         recent = wide and wide.created_at > view.now - _PARTIAL_PURGE_PERIODS * period
@@ -52,9 +53,10 @@ class Troubles:
 
     def of(self, one: Progress) -> list[StationTrouble]:
         own = self._told(one) if one.condition else self._mismatch(one.station.id)
+        seen = *self._failures(one.station.id), *self._lacked(one.station.id), *self._purges(one)
         return [
             StationTrouble(cause=cause, detail=_printable(detail))
-            for cause, detail in (*own, *self._failures(one.station.id), *self._purges(one))
+            for cause, detail in (*own, *seen)
         ]
 
     def _told(self, one: Progress) -> Iterator[tuple[str, str]]:
@@ -69,6 +71,12 @@ class Troubles:
         if failed := self._shortfalls.failed.get(station):
             adds = f"adds failed ({failed.count:,}), such as {quoted(failed.sample[0])}"
             yield "fetch", f"{adds}: {failed.reason}"
+
+    def _lacked(self, station: str) -> Iterator[tuple[str, str]]:
+        if lacked := sorted(self._hosts.listed - self._hosts.served_at(station)):
+            more = f" and {len(lacked) - _HOSTS_NAMED:,} more" if lacked[_HOSTS_NAMED:] else ""
+            named = ", ".join(map(quoted, lacked[:_HOSTS_NAMED]))
+            yield "host", f"it does not serve {named}{more}, which its peers do"
 
     def _mismatch(self, station: str) -> Iterator[tuple[str, str]]:
         if astray := self._shortfalls.lasting_mismatch(station):
