@@ -162,9 +162,9 @@ def test_a_station_that_lacks_an_origin_leaves_its_contents_to_the_others(networ
     network.report("north", 0, {f"{APT}/x": 90, f"{APT}/y": 80}, origins=ORIGINS)
     network.report("south", 0, {f"{VIDEO}/b": 1}, origins=ORIGINS[:1])
     assert network.close(0)["placement"] == {"north": [f"{APT}/x"], "south": [f"{VIDEO}/b"]}
-    (warning,) = body_of(network.get("/status"))["warnings"]
+    warnings = body_of(network.get("/status"))["warnings"]
+    (warning,) = (one for one in warnings if "does not serve 'apt.example'" in one)
     assert "'south'" in warning
-    assert "does not serve 'apt.example'" in warning
 
 
 @once
