@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -12,26 +12,57 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from rollcache_optimizer.arrays import Floats, Ints
 
 
+class Upstream(NamedTuple):
+    """Each station's first step towards the origin."""
+
+    parents: Ints  # -1 where the step leads to the origin itself
+    costs: Floats
+
+    def to_origin(self, steps: Floats) -> Floats:
+        """For each station, the sum of these costs over all the steps from there to the origin."""
+        totals, above = steps.copy(), self.parents
+        for _ in self.parents:
+            if not (children := above >= 0).any():
+                return totals
+            totals[children] += steps[above[children]]
+            above = np.where(children, self.parents[above], -1)
+        raise ValueError("the parents run in a circle")
+
+
 @dataclass(frozen=True, eq=False)
 class Topology:
     """For each station, the stations that are cheaper than the origin: its reach.
 
     Station i's reach is `peers[starts[i]:starts[i + 1]]`: itself first, then by cost and number.
-    Links are undirected, so reach is symmetric.
+    Links are undirected, so reach is symmetric where all stations pay the same for the origin.
     """
 
     origin_cost: float
     starts: Ints
     peers: Ints
     costs: Floats
+    given_upstream: Upstream | None = None  # by default all ask the origin, for `origin_cost`
 
     @classmethod
     def from_links(
-        cls, stations: int, links: Iterable[tuple[int, int, float]], origin_cost: float
+        cls,
+        stations: int,
+        links: Iterable[tuple[int, int, float]],
+        origin_cost: float,
+        *,
+        own_costs: Iterable[tuple[int, float]] = (),
+        parents: Iterable[tuple[int, int]] = (),
     ) -> Self:
-        """Shortest paths over `(station, station, cost)` links, which may leave stations apart."""
-        if not origin_cost > 0:
-            raise ValueError(f"origin_cost must be positive, not {origin_cost}")
+        """Shortest paths over `(station, station, cost)` links, which may leave stations apart.
+
+        `own_costs` has `(station, cost)` for those that pay another price for the origin. `parents`
+        has `(station, parent)` for those that reach the origin through a linked station.
+        """
+        prices, above = np.full(stations, float(origin_cost)), np.full(stations, -1)
+        for station, price in own_costs:
+            prices[station] = price
+        if not (prices > 0).all() or not origin_cost > 0:
+            raise ValueError(f"origin_cost must be positive, not {min(origin_cost, *prices)}")
         cheapest: dict[tuple[int, int], float] = {}
         for one, other, cost in links:
             if not cost >= 0:
@@ -42,15 +73,34 @@ class Topology:
         lengths = np.array(list(cheapest.values()), np.float64)
         graph = sparse.csr_array((lengths, (ends[:, 0], ends[:, 1])), shape=(stations, stations))
 
+        for station, parent in parents:
+            if (link := cheapest.get((station, parent))) is None:
+                raise ValueError(f"no link leads from {station} to its parent {parent}")
+            path = dijkstra(graph, indices=[station], limit=link)[0][parent]
+            above[station], prices[station] = parent, min(path, link)
+        upstream = Upstream(above, prices)
+
         peers, costs = [], []
-        for station in range(stations):
-            distance = dijkstra(graph, indices=[station], limit=origin_cost)[0]
-            near = np.flatnonzero(distance < origin_cost)
+        for station, limit in enumerate(upstream.to_origin(prices).tolist()):
+            distance = dijkstra(graph, indices=[station], limit=limit)[0]
+            near = np.flatnonzero(distance < limit)
             near = near[np.lexsort((near != station, distance[near]))]
             peers.append(near)
             costs.append(distance[near])
         starts = np.cumsum([0, *map(len, peers)], dtype=np.int64)
-        return cls(float(origin_cost), starts, np.concatenate(peers), np.concatenate(costs))
+        return cls(
+            float(origin_cost), starts, np.concatenate(peers), np.concatenate(costs), upstream
+        )
+
+    @cached_property
+    def upstream(self) -> Upstream:
+        flat = np.full(self.stations, -1), np.full(self.stations, self.origin_cost)
+        return self.given_upstream or Upstream(*flat)
+
+    @cached_property
+    def origin_costs(self) -> Floats:
+        """What the origin costs each station, by way of its parents."""
+        return self.upstream.to_origin(self.upstream.costs)
 
     @property
     def stations(self) -> int:

@@ -6,9 +6,12 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Field,
     GetPydanticSchema,
     field_validator,
@@ -41,6 +44,52 @@ SHARE_STEPS = 64  # an automatic share is a whole number of these parts
 ReactiveMode = Literal["local", "hashed"]
 
 
+def _time_of_day(at: str) -> str:
+    hours, _, minutes = at.partition(":")
+    digits = len(hours) == len(minutes) == 2 and at.isascii() and (hours + minutes).isdigit()
+    if not (digits and int(hours) < 24 and int(minutes) < 60):
+        raise ValueError("must be a time of day as HH:MM")
+    return at
+
+
+def _zone(name: str) -> str:
+    if name not in time_zones():
+        raise ValueError(f"{quoted(name)} is not an IANA time zone, such as Europe/London")
+    return name
+
+
+def _absent_if_null() -> Any:
+    return Field(default=None, exclude_if=lambda value: value is None)
+
+
+TimeOfDay = Annotated[str, AfterValidator(_time_of_day)]
+Zone = Annotated[str, AfterValidator(_zone)]
+
+
+class QuietHours(Document):
+    """The hours in which bytes are cheap. They may cross midnight, and follow the zone's clocks."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    start: TimeOfDay = Field(alias="from")
+    until: TimeOfDay
+    timezone: Zone = "UTC"
+    price: Annotated[float, Field(ge=0, le=1)] = 0
+    """In a period that starts within them, what enters a station costs this times the usual."""
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.start == self.until:
+            raise ValueError("from and until must differ")
+        return self
+
+    def include(self, moment: datetime) -> bool:
+        now = f"{moment.astimezone(ZoneInfo(self.timezone)):%H:%M}"
+        if self.start < self.until:
+            return self.start <= now < self.until
+        return now >= self.start or now < self.until
+
+
 class Station(Document):
     """A cache at one place: the paper's SCBS."""
 
@@ -55,6 +104,14 @@ class Station(Document):
     """In place of the network's."""
     draining: bool = Field(default=False, exclude_if=lambda draining: not draining)
     """It keeps its copies, but gets no adds, and no peer is sent to it. Absent if false."""
+    origin_cost: Annotated[Price, Field(gt=0)] | None = _absent_if_null()
+    """In place of the network's. With a parent, it is paid only while that is draining."""
+    parent: Name | None = _absent_if_null()
+    """A linked station. What no copy serves is asked of it, and goes through its reactive cache."""
+    quiet_hours: QuietHours | None = _absent_if_null()
+    """In place of the network's."""
+    uplink: Annotated[int, Field(ge=1, le=MAX_CAPACITY)] | None = _absent_if_null()
+    """The bytes a second that can enter it. Plans add what the forecast misses leave of that."""
 
     @field_validator("url")
     @classmethod
@@ -101,24 +158,8 @@ def one_number_sets_both(penalty: Any) -> Any:
 class Refresh(Document):
     """The time of day whose plan pays no penalties."""
 
-    at: str = "00:00"
-    timezone: str = "UTC"
-
-    @field_validator("at")
-    @classmethod
-    def _is_time_of_day(cls, at: str) -> str:
-        hours, _, minutes = at.partition(":")
-        digits = len(hours) == len(minutes) == 2 and at.isascii() and (hours + minutes).isdigit()
-        if not (digits and int(hours) < 24 and int(minutes) < 60):
-            raise ValueError("must be a time of day as HH:MM")
-        return at
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_zone(cls, name: str) -> str:
-        if name not in time_zones():
-            raise ValueError(f"{quoted(name)} is not an IANA time zone, such as Europe/London")
-        return name
+    at: TimeOfDay = "00:00"
+    timezone: Zone = "UTC"
 
 
 class Reactive(Document):
@@ -220,6 +261,8 @@ class Network(Document):
     links: Annotated[list[Link], Field(fail_fast=True)] = []
     origin_cost: Annotated[Price, Field(gt=0)] = 20
     """The cost of one request to the origin."""
+    quiet_hours: QuietHours | None = _absent_if_null()
+    """For every station that has none of its own."""
     update_penalty: Annotated[
         UpdatePenalty, BeforeValidator(one_number_sets_both, UpdatePenalty | Price)
     ] = UpdatePenalty()
@@ -259,6 +302,26 @@ class Network(Document):
             if link.between[0] == link.between[1]:
                 raise ValueError(f"links[{number}].between: the two ends are the same station")
         return self
+
+    @model_validator(mode="after")
+    def _parents_make_trees(self) -> Self:
+        parents = {one.id: one.parent for one in self.stations if one.parent is not None}
+        linked = {frozenset(link.between) for link in self.links} if parents else set()
+        rooted: set[str] = set()
+        for number, station in enumerate(self.stations):
+            field, line = f"stations[{number}].parent", {station.id: None}
+            if station.parent is not None and {station.id, station.parent} not in linked:
+                raise ValueError(f"{field}: no link leads to {quoted(station.parent)}")
+            above = station.parent
+            while above is not None and above not in rooted:
+                if above in line:
+                    raise ValueError(f"{field}: the parents run in a circle at {quoted(above)}")
+                line[above], above = None, parents.get(above)
+            rooted.update(line)
+        return self
+
+    def quiet_hours_of(self, station: Station) -> QuietHours | None:
+        return station.quiet_hours or self.quiet_hours
 
     @property
     def station_ids(self) -> tuple[str, ...]:

@@ -17,13 +17,15 @@ from rollcache.documents.fields import (
     check_id_bytes,
     pass_plain_counts,
 )
-from rollcache.documents.network import Reactive
+from rollcache.documents.network import QuietHours, Reactive
 
 _MANY = Field(max_length=MAX_COUNTS, fail_fast=True)
 _IDS_FIT = AfterValidator(check_id_bytes)
 Version = Annotated[int, Field(ge=0, lt=2**31)]
 Bytes = Annotated[int, Field(ge=0, le=10**18)]
 FRONT = "front"  # the ability to keep what peers send
+PARENT = "parent"  # to ask a parent, and to answer a child
+UPLINK = "uplink"  # to keep downloads below the uplink, and within the quiet hours
 Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
 Host = Annotated[str, Field(max_length=255, pattern=r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])$")]
 _Origins = Annotated[
@@ -254,5 +256,11 @@ class Assignment(Answer):
     homes: list[str] = Field(default=[], exclude_if=lambda homes: not homes)
     """For each of 2,500 slots, the station whose reactive cache keeps its contents. Absent unless
     the mode is `hashed` and some station has reactive space."""
+    parent: str | None = Field(default=None, exclude_if=lambda parent: parent is None)
+    """The peer to ask for what no copy serves. Absent unless there is one that is in service."""
+    uplink: int | None = Field(default=None, exclude_if=lambda uplink: uplink is None)
+    """The bytes a second that can enter the station. Absent if there is no limit."""
+    quiet_hours: QuietHours | None = Field(default=None, exclude_if=lambda hours: hours is None)
+    """Its own, or else the network's. Absent if there are none."""
     purge_mark: int = Field(default=0, exclude_if=lambda version: not version)
     """The plan version that carried the network's newest purge. Absent if there was none."""

@@ -13,11 +13,11 @@ import yaml
 from rollcache.documents.fields import quoted, refusing_invalid
 from rollcache.documents.network import Network
 from rollcache.files.text import read_text
-from rollcache.files.units import parse_size
+from rollcache.files.units import parse_rate, parse_size
 from rollcache.problems import InputError
 
-_TEXT_FIELDS = ("id", "between", "at")
-_SIZE_FIELDS = ("capacity", "fetch_limit")
+_TEXT_FIELDS = ("id", "between", "at", "parent", "from", "until")
+_SIZE_FIELDS = {"capacity": parse_size, "fetch_limit": parse_size, "uplink": parse_rate}
 _LONG_YAML = 2**20  # characters, which take its parser seconds
 _STATIONS_KEY = re.compile(r"""stations["']?\s*:""")
 
@@ -52,7 +52,7 @@ def _convert_sizes(path: Path, stations: list[Any]) -> None:
     for (number, station), field in product(enumerate(stations), _SIZE_FIELDS):
         if isinstance(station, dict) and isinstance(station.get(field), str):
             try:
-                station[field] = parse_size(station[field])
+                station[field] = _SIZE_FIELDS[field](station[field])
             except ValueError as error:
                 raise InputError(f"{path}: stations[{number}].{field}: {error}") from error
 

@@ -47,6 +47,22 @@ def parse_size(text: str) -> int:
     )
 
 
+def parse_rate(text: str) -> int:
+    """The bytes a second, from a size or from bits, as in `2.5MB/s`, `20Mbit` or `20 Mbps`."""
+    size = re.sub(r"(?i)\s*/\s*s(ec)?$", "", text.strip())
+    # `Mb` may mean either, and a wrong guess would be off by eight.
+    if bits := re.fullmatch(r"(.*?[\d.\s])([kKmMgGtT]?)(?:[bB]its?|bps)", size):
+        size = f"{bits[1]}{bits[2]}B"
+    elif not re.search(r"(\d|B|(?i:bytes?))$", size):
+        size = ""
+    try:
+        return parse_size(size) // (8 if bits else 1)
+    except ValueError:
+        raise ValueError(
+            f"{quoted(text)} is not a rate: give bytes a second, or write 20Mbit or 2.5MB"
+        ) from None
+
+
 def spelled_size(size: float) -> str:
     """The size to four digits, in powers of 1,000."""
     for unit in ("B", "kB", "MB", "GB", "TB"):

@@ -21,7 +21,15 @@ def topology_of(network: Network) -> Topology:
     links = tuple(
         (number[one.between[0]], number[one.between[1]], one.cost) for one in network.links
     )
-    return _shortest_paths(len(number), links, network.origin_cost)
+    draining, own_costs, parents = network.draining_ids, [], []
+    for one in network.stations:
+        if one.origin_cost is not None:
+            own_costs.append((number[one.id], one.origin_cost))
+        if one.parent is not None and one.parent not in draining:
+            parents.append((number[one.id], number[one.parent]))
+    return _shortest_paths(
+        len(number), links, network.origin_cost, own_costs=tuple(own_costs), parents=tuple(parents)
+    )
 
 
 def capacities_of(network: Network) -> Ints:

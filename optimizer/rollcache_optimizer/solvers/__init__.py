@@ -23,3 +23,5 @@ SOLVERS: Registry[Callable[..., Solution]] = Registry(
         "single_copy": "single_copy:single_copy",
     },
 )
+# These allow a content fewer copies than would pay, so nothing may be added to their plans.
+LIMITING_COPIES = frozenset({"single_copy"})

@@ -47,5 +47,8 @@ def of_station(
             if peer.id != station_id and peer.id not in down
         ],
         homes=index.homes(station_id, down) if reactive.mode == "hashed" else [],
+        parent=None if station.parent in (*down, *network.draining_ids) else station.parent,
+        uplink=station.uplink,
+        quiet_hours=network.quiet_hours_of(station),
         purge_mark=purge_mark,
     )

@@ -1,0 +1,64 @@
+"""A step's third stage: pose the problem, with its rules, its prices and its room."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rollcache.planning import network_arrays, scheme
+from rollcache.planning.columns import Columns
+from rollcache.planning.footprints import Footprints
+from rollcache.planning.pins import pinned_holdings
+from rollcache.planning.situation import Situation
+from rollcache.planning.split_trials import Seen, SplitTrials
+from rollcache.planning.weighing import Weighed
+from rollcache_optimizer import Stage
+from rollcache_optimizer.arrays import Bools
+from rollcache_optimizer.fetch_prices import with_free_adds
+
+
+class Problem(NamedTuple):
+    stage: Stage
+    footprints: Footprints
+    splits: SplitTrials
+
+
+def pose(now: Situation, weighed: Weighed) -> Problem:
+    network, history, ledger = now.network, now.state.history, now.state.ledger
+    stage, splits = _stage(now, weighed), SplitTrials()
+    footprints = Footprints.of(network, ledger.overheads, stage)
+    if network.reactive.is_auto:
+        seen = Seen(now.earlier, history, now.closed.reports, stage.held, now.sizes, now.can_front)
+        splits = ledger.splits.advance(network, seen)
+        stage = replace(stage, capacities=splits.planned_capacities(network, stage, footprints))
+    stage = scheme.with_reactive_allowance(network, stage)
+    if now.penalty.add == "fetch" and now.cached:
+        stage = with_free_adds(stage, history.placement(now.cached))
+    return Problem(stage, footprints, splits)
+
+
+def _stage(now: Situation, weighed: Weighed) -> Stage:
+    network, closed, state, penalty = now.network, now.closed, now.state, now.penalty
+    stations, contents, pins = state.history.stations, state.history.columns, closed.pins
+    frozen = np.isin(stations, list(closed.silent(stations)))
+    return Stage.of(
+        now.tariff.topology,
+        weighed.weights,
+        network_arrays.capacities_of(network),
+        sizes=now.sizes,
+        held=state.history.placement(state.ledger.held),
+        add_penalty=penalty.dearest_add(network.origin_cost),
+        evict_penalty=penalty.evict,
+        per_byte=network.cost_unit == "byte",
+        frozen=frozen,
+        down=(frozen & np.isin(stations, list(closed.down)))
+        | np.isin(stations, network.draining_ids),
+        banned=_flags(contents, {*closed.bans, *state.ledger.uncacheable}),
+        pinned=state.history.placement(pinned_holdings(pins)) if pins else None,
+        required=_flags(contents, {pin.content for pin in pins if pin.stations is None}),
+        fetch_limits=network_arrays.fetch_limits_of(network),
+    )
+
+
+def _flags(contents: Columns, chosen: set[str]) -> Bools | bool:
+    return bool(chosen) and np.isin(np.arange(len(contents)), contents.find(chosen))

@@ -1,0 +1,41 @@
+"""A network's prices, period by period. Planning and the replay's score both ask here."""
+
+import numpy as np
+
+from rollcache.documents.network import Network, QuietHours
+from rollcache.planning.network_arrays import topology_of
+from rollcache_optimizer.arrays import Bools, Floats
+from rollcache_optimizer.prices import Prices
+
+
+class Tariff:
+    """Its arrays are by period and station."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self.topology = network, topology_of(network)
+        hours = {station.id: network.quiet_hours_of(station) for station in network.stations}
+        self._stations_by_hours: dict[QuietHours, list[int]] = {}
+        self._quiet_factors = np.ones(len(hours))
+        for number, own in enumerate(map(hours.get, network.station_ids)):
+            if own:
+                self._stations_by_hours.setdefault(own, []).append(number)
+                self._quiet_factors[number] = own.price
+
+    @property
+    def has_cheap_hours(self) -> bool:
+        return bool((self._quiet_factors < 1).any())
+
+    def quiet(self, periods: range) -> Bools:
+        """Whether the period starts within the station's quiet hours."""
+        quiet = np.zeros((len(periods), self.topology.stations), bool)
+        for hours, stations in self._stations_by_hours.items():
+            starts = map(self._network.period_start, periods)
+            quiet[:, stations] = np.fromiter(map(hours.include, starts), bool)[:, None]
+        return quiet
+
+    def factors(self, periods: range) -> Floats:
+        """What a byte that enters the station costs, over its usual price."""
+        return np.where(self.quiet(periods), self._quiet_factors, 1.0)
+
+    def at(self, period: int) -> Prices:
+        return Prices(self.topology, self.factors(range(period, period + 1))[0])
