@@ -37,3 +37,21 @@ def show(document: object, lines: Iterable[str], as_json: bool) -> None:
 
 def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
+
+
+def warn_of_unlikely(
+    client: Client, network: str, texts: list[str], *, takes_urls: bool = False
+) -> None:
+    """Warn of texts that seem to name nothing. With one origin, only a purge `takes_urls`."""
+    from rollcache.documents.fields import quoted
+    from rollcache.hosts import split_url
+
+    hosts = {text: split_url(text)[0] for text in texts}
+    listed = client.status(network).hosts if any(hosts.values()) else []
+    known = {name for one in listed if one.aliases is not None for name in (one.host, *one.aliases)}
+    for text, host in hosts.items():
+        if host and (known or not takes_urls):
+            if host not in known:
+                warn(f"no station has reported an origin with the host {quoted(host)}.")
+        elif not (text.startswith("/") or "://" in text):
+            warn(f"{quoted(text)} lacks the / that starts a path.")

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-import sys
 import time
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rollcache.cli.controller import ControllerFlag, client_of
+from rollcache.cli.controller import ControllerFlag, client_of, warn_of_unlikely
 from rollcache.problems import InputError
 
 if TYPE_CHECKING:
@@ -52,8 +51,7 @@ def purge(
         else:
             with refusing_invalid():
                 ids = client.purge(network, contents or (), prefixes=prefixes or ())
-        for doubt in _doubts(client, network, texts):
-            print(f"Warning: {doubt}", file=sys.stderr)
+        warn_of_unlikely(client, network, texts, takes_urls=True)
         if texts and not ids:
             raise InputError("the purge is stored, but this controller is too old to follow it")
         deadline = time.monotonic() + (wait or 0)
@@ -64,21 +62,6 @@ def purge(
         print("\n".join(line for one in found for line in _lines(one)) or "No purges.")
     if wait is not None and any(one.waiting or one.partial for one in found):
         raise Exit(1)
-
-
-def _doubts(client: Client, network: str, texts: list[str]) -> Iterator[str]:
-    from rollcache.documents.fields import quoted
-    from rollcache.hosts import split_url
-
-    named = {text: split_url(text)[0] for text in texts}
-    listed = client.status(network).hosts if any(named.values()) else []
-    known = {name for one in listed if one.aliases is not None for name in (one.host, *one.aliases)}
-    for text, host in named.items():
-        if known and host:
-            if host not in known:
-                yield f"no station has reported an origin with the host {quoted(host)}."
-        elif not (text.startswith("/") or "://" in text):
-            yield f"{quoted(text)} lacks the / that starts a path."
 
 
 def _awaited(client: Client, network: str, purge: int, deadline: float) -> PurgeProgress:

@@ -15,13 +15,12 @@ from rollcache.cli.controller import (
     NetworkFlag,
     client_of,
     show,
-    warn,
+    warn_of_unlikely,
 )
 from rollcache.cli.sizes import size_option
 from rollcache.problems import Code, InputError
 
 if TYPE_CHECKING:
-    from rollcache.client import Client
     from rollcache.documents.rules import Ban, Pin
 
 _Contents = Annotated[
@@ -67,7 +66,7 @@ def pin(
             pins = client.pins(network)
         else:
             client.pin(network, pins)
-            _warn_of_unlikely(client, network, ids)
+            warn_of_unlikely(client, network, ids)
     _show(pins, [_pin_line(one) for one in pins] or ["No pins."], as_json)
 
 
@@ -94,7 +93,7 @@ def ban(
             bans = client.bans(network)
         else:
             client.ban(network, bans)
-            _warn_of_unlikely(client, network, ids)
+            warn_of_unlikely(client, network, ids)
     _show(bans, [f"{one.content} is banned." for one in bans] or ["No bans."], as_json)
 
 
@@ -102,20 +101,6 @@ def _ids(contents: list[str] | None, remove: bool, listing: bool) -> list[str]:
     if listing == bool(contents) or (listing and remove):
         raise InputError("give contents, or else --list alone")
     return list(dict.fromkeys(contents or ()))
-
-
-def _warn_of_unlikely(client: Client, network: str, ids: list[str]) -> None:
-    from rollcache.documents.fields import quoted
-    from rollcache.hosts import split_url
-
-    hosts = {one: split_url(one)[0] for one in ids}
-    listed = client.status(network).hosts if any(hosts.values()) else []
-    known = {name for one in listed for name in (one.host, *(one.aliases or ()))}
-    for one, host in hosts.items():
-        if host and host not in known:
-            warn(f"no station has reported an origin with the host {quoted(host)}.")
-        elif not (host or one.startswith("/")):
-            warn(f"{quoted(one)} lacks the / that starts a path.")
 
 
 def _remove(
