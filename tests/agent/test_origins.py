@@ -1,6 +1,7 @@
 """Many origins on one station, with real nginx."""
 
 import json
+import shutil
 import signal
 from dataclasses import dataclass
 
@@ -268,3 +269,47 @@ def test_an_nginx_without_lua_is_refused_by_name(bed, two):
     (north,) = started(bed, "north")
     with pytest.raises(InputError, match="--origins needs nginx's Lua module"):
         two.once(north)
+
+
+def test_a_client_of_an_older_station_cannot_choose_the_origin_at_its_peer(bed, two):
+    old, moved = bed.network("old", "moved", **HASHED)
+    bed.serve(moved)
+    bed.lua = False  # so it passes its clients' headers on, as version 0.2 does
+    bed.serve(old)
+    bed.plan(moved=["/0"])
+    bed.once(old, moved)
+    two.once(moved)
+    names = dict.fromkeys(["X-Rollcache-Origin", "X-Rollcache-Target"], "apt.test")
+    assert served(old, "/0", **names) == (b"video/0", "peer")
+    for path in PATHS:
+        assert get(old.port, path, **names).body == b"video" + path.encode()
+
+
+def test_a_peer_that_still_has_a_host_as_an_alias_does_not_answer_for_it(bed, two):
+    north, south = started(bed, "north", "south", **HASHED)
+    bed.plan(north=[])
+    two.once(north)
+    two.once(south, video={"hosts": ["video.test", "apt.test"]}, only=["video"])
+    assert_each_host_gets_its_own(north)
+
+
+def test_a_wiped_store_does_not_make_the_first_origin_the_former_one(bed, two):
+    old, moved = started(bed, "old", "moved", **HASHED)
+    state = moved.folder / "state"
+    bed.plan(old=["/0"])
+    bed.once(old)
+    bed.once(moved, state=state)
+    bed.once(moved, state=state, origins=Origins(read_origins(two.file())))
+    shutil.rmtree(moved.store)
+    bed.once(moved, state=state, origins=Origins(read_origins(two.file(only=["apt", "video"]))))
+    assert_each_host_gets_its_own(moved)
+
+
+def test_the_warning_of_a_lacking_origin_ends_when_plans_no_longer_name_it(bed, two):
+    (north,) = started(bed, "north")
+    bed.plan(north=["//apt.test/0"])
+    bed.start_agent(north, origins=two.file(only=["video"]))
+    eventually(lambda: "lacks 'apt.test'" in warnings(bed))
+    for _ in range(2):
+        bed.plan(north=["//video.test/0"])
+    eventually(lambda: "lacks 'apt.test'" not in warnings(bed))

@@ -1,7 +1,8 @@
-"""Remember in the store which origin its contents without a host belong to."""
+"""Remember which origin a station's contents without a host belong to."""
 
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
@@ -22,7 +23,7 @@ def recall(settings: Settings, *, is_used: bool) -> Settings:
     """The settings with the former host. Releases up to 0.2 wrote no record in a used store."""
     if not settings.origins.have_hosts:
         return settings
-    listed, record = settings.origins.listed, _read(settings)
+    listed, record = settings.origins.listed, _read(settings.store) or _read(settings.state)
     if not record:
         former = listed[0].name if is_used else None
     elif record.address:
@@ -33,16 +34,18 @@ def recall(settings: Settings, *, is_used: bool) -> Settings:
 
 
 def remember(settings: Settings) -> None:
+    """In the store and in the state, since both name contents and either may be lost alone."""
     origins = settings.origins
     address = None if origins.have_hosts else _address(origins.listed[0])
     record = _Record(address=address, former_host=origins.former_host)
-    if _read(settings) != record:
-        replace_file(settings.store / _FILE, record.model_dump_json(exclude_none=True).encode())
+    for folder in (settings.store, settings.state):
+        if _read(folder) != record:
+            replace_file(folder / _FILE, record.model_dump_json(exclude_none=True).encode())
 
 
-def _read(settings: Settings) -> _Record | None:
+def _read(folder: Path) -> _Record | None:
     with suppress(FileNotFoundError, ValidationError):
-        return _Record.model_validate_json((settings.store / _FILE).read_bytes())
+        return _Record.model_validate_json((folder / _FILE).read_bytes())
     return None
 
 

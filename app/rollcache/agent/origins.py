@@ -25,7 +25,7 @@ class Origins:
     def replace(self, listed: Iterable[Origin]) -> None:
         self.listed = listed = tuple(listed)
         self._by_host = {host: origin for origin in listed for host in origin.hosts}
-        self.lacking: frozenset[str] = frozenset()  # the hosts that plans have named since
+        self.lacking: frozenset[str] = frozenset()  # those that the newest plan has named
         self.readings += 1
 
     @property

@@ -124,7 +124,7 @@ class Fetcher:
         origin, path = self._locate(content)
         is_named = bool(self._origins.mark(origin))
         role = headers.get("X-Rollcache-Peer", "store") + (" named" if is_named else "")
-        headers = headers | {"X-Rollcache-Peer": role, "X-Rollcache-Origin": origin.name}
+        headers = headers | {"X-Rollcache-Peer": role, "X-Rollcache-Target": origin.name}
         with self._asker.peer(peer, path, headers) as response:
             if is_named and response.headers.get("X-Rollcache-Origin") != origin.name:
                 raise FetchError("the peer does not have this origin")

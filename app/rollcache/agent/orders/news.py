@@ -107,6 +107,8 @@ def ask(client: Client, settings: Settings, since: int, known: Assignment | None
         # Until the first plan, the settings may change without a new version, the period's too.
         if known and since and not lists:
             return News(known, None)
+        if lists:
+            settings.origins.lacking = frozenset()  # until these name one again
         is_whole = bool(lists and not lists.from_plan)
         assignment = client.assignment(*names, contents=is_whole, hosted=hosted)
         if assignment.version == (lists.version if lists else since):

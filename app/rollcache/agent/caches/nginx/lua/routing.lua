@@ -159,8 +159,8 @@ end
 local function route(again)
     local target, role = var.request_uri, var.http_x_rollcache_peer
     local origin, for_peer = origins.named(var.rc_host), var.rc_listener ~= ""
-    if not origin then
-        return refuse(421)
+    if not origin or for_peer and var.rc_host ~= "" and var.rc_host ~= origin.name then
+        return refuse(421)  -- a peer that asks by our alias has another origin for it
     end
     local place = M.locate(origin, target)
     role = origins.have_hosts and role and role:gsub(" named$", "") or role

@@ -40,7 +40,7 @@ local function ask_peer(name, origin, role, method, target, headers)
     local server = server_of(peer, nil, 1)
     headers:set("Host", peer.host)
     headers:set("X-Rollcache-Peer", origin.mark == "" and role or role .. " named")
-    headers:set("X-Rollcache-Origin", origin.name ~= "" and origin.name or nil)
+    headers:set("X-Rollcache-Target", origin.name ~= "" and origin.name or nil)
     local function is_alive()
         local bare = Headers.parse("Host: " .. peer.host)
         local probe = {method = "HEAD", target = settings.probe, headers = bare, seconds = 1}
@@ -133,7 +133,7 @@ end
 function M.own_cache(ask, headers)
     headers:set("Host", settings.secret:reverse())
     headers:set("X-Rollcache-Peer", "home")
-    headers:set("X-Rollcache-Origin", ask.origin.name ~= "" and ask.origin.name or nil)
+    headers:set("X-Rollcache-Target", ask.origin.name ~= "" and ask.origin.name or nil)
     local answer = http.ask(server_of(settings.gateway, nil, 1), {
         method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS,
     })
