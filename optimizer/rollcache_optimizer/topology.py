@@ -18,6 +18,13 @@ class Upstream(NamedTuple):
     parents: Ints  # -1 where the step leads to the origin itself
     costs: Floats
 
+    def above(self, station: int) -> list[int]:
+        """The station's parent, that one's parent, and so on."""
+        line = []
+        while (station := int(self.parents[station])) >= 0:
+            line.append(station)
+        return line
+
     def to_origin(self, steps: Floats) -> Floats:
         """For each station, the sum of these costs over all the steps from there to the origin."""
         totals, above = steps.copy(), self.parents

@@ -37,6 +37,7 @@ def test_json_is_all_that_a_replay_prints(replay, files, controller_url):
     code, output, _ = replay("--trace", trace, "--network", network, *flags)
     rh1 = {"cost": 200, "cost_per_request": 5, "proportional_cost": None, "local_hit_ratio": 0.75}
     rh1 |= {"cost_per_byte": 5, "origin_share": 0.275, "origin_p95": 0.275}
+    rh1 |= {"peer_share": 0, "busy_share": 0.275}
     assert (code, json.loads(output)) == (0, {"requests": 50, "schemes": {"rh1": rh1}})
 
 

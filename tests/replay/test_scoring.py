@@ -106,6 +106,8 @@ def test_a_comparison_averages_runs_and_places_costs_between_lb_and_offline(work
         "cost_per_byte": 12,
         "origin_share": 0.6,
         "origin_p95": 0.6,
+        "peer_share": 0,
+        "busy_share": 0.6,
     }
     del schemes["lb"]
     assert compare([run(1)], schemes).proportional_cost("mine") is None

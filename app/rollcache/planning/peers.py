@@ -110,9 +110,14 @@ def turns_of(
     return turns
 
 
-def place_in_turn(content: str, station: str, *, adopts: bool) -> tuple[bool, bytes]:
-    """The key that a content's adders are ranked by. One that has the bytes already comes first."""
-    return not adopts, blake2b(f"{content}\n{station}".encode(), digest_size=16).digest()
+def place_in_turn(
+    content: str, station: str, *, adopts: bool, depth: int = 0
+) -> tuple[bool, int, bytes]:
+    """The key that a content's adders are ranked by.
+
+    One that has the bytes already comes first, and then one with fewer parents above it.
+    """
+    return not adopts, depth, blake2b(f"{content}\n{station}".encode(), digest_size=16).digest()
 
 
 def routes_of(placement: Holdings, station: str, peers: Sequence[str]) -> dict[str, str]:

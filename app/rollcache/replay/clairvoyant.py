@@ -9,7 +9,7 @@ from rollcache.documents.network import NO_PENALTY, Network, UpdatePenalty
 from rollcache.planning import network_arrays
 from rollcache.planning.numbering import numbered
 from rollcache.problems import InputError
-from rollcache.replay.prices import Contents
+from rollcache.replay.meter import Contents
 from rollcache.replay.scoring import Score, first_planned, penalty_in, score
 from rollcache.replay.workload import Workload
 from rollcache_optimizer import Solution, Stage, solve

@@ -59,6 +59,8 @@ class Comparison:
                 "cost_per_byte": result.per_byte(result.cost),
                 "origin_share": result.origin_share,
                 "origin_p95": result.origin_p95(self.period_seconds),
+                "peer_share": result.peer_share,
+                "busy_share": result.busy_share,
             }
             for name, result in self.scores.items()
         }

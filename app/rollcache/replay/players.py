@@ -15,7 +15,7 @@ from rollcache.planning.split import Split
 from rollcache.planning.state import State
 from rollcache.planning.step import ClosedPeriod, step
 from rollcache.problems import ControllerError, InputError
-from rollcache.replay.prices import Contents
+from rollcache.replay.meter import Contents
 from rollcache.replay.stations import SimulatedStation
 from rollcache.replay.workload import Workload
 from rollcache_optimizer import Policy, Solver

@@ -14,6 +14,7 @@ from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 from rollcache.slots import SLOTS, slot_of
 from rollcache_optimizer.arrays import Bools, Floats, Ints
+from rollcache_optimizer.prices import Prices
 from rollcache_optimizer.reactive.caches import TIERS, Caches, Eviction, Mode, Tally
 
 _BATCH = 2**18  # requests or rows in memory at once
@@ -45,15 +46,20 @@ class ReactiveTier:
         self._rooms = np.array([room[station] for station in network.station_ids])
         self._asked, self._tally = self.reported, Tally.of(len(number))
         self._coming: Callable[[], None] = lambda: None
+        self._relayed: list[Ints] = []  # the pairs that children have asked of parents
+        topology = network_arrays.topology_of(network)
+        self._parents = topology.upstream.parents
+        parents = len(set(self._parents.tolist()) - {-1})
         has_homes = mode in ("hashed", "halved")
         self._caches = Caches(
-            network_arrays.topology_of(network),
+            topology,
             self._rooms,
             trace.sizes,
             station_ids=network.station_ids,
             content_slots=_slots_of(trace.content_ids) if has_homes else np.arange(0),
             slots=SLOTS,
-            pairs=3 * len(trace.times),  # a request's front, its home, and a station alone
+            # A request's front, its home, and a station alone. A parent may be asked for anything.
+            pairs=3 * len(trace.times) + parents * len(trace.sizes),
             mode=mode,
             eviction=eviction,
             sliced=network.watches_caches,
@@ -71,12 +77,26 @@ class ReactiveTier:
             self._caches.rearrange, spaces, fronts, split.uses, hashed=split.mode == "hashed"
         )
 
+    def begin(self, prices: Prices) -> None:
+        """Start a period."""
+        self._coming()
+        self._caches.charge(prices)
+        self._relayed = []
+
+    def download(self, pairs: Ints, parts: Floats) -> Tally:
+        """Fetch these parts of planned copies through the stations' parents."""
+        tally = Tally.of(len(self._rooms))
+        contents, stations = np.divmod(pairs, len(self._rooms))
+        self._note_relayed(
+            stations, contents, self._caches.download(tally, stations, contents, parts)
+        )
+        return tally
+
     def serve(self, period: int, tally: Tally, unserved: Ints, routes: Floats) -> None:
         """Add the period's requests for the `unserved` pairs to the tally, which has all others.
 
-        `routes` has each pair's cost to a peer with a planned copy, or -1.
+        `routes` has each pair's usual cost to a peer with a planned copy, or -1.
         """
-        self._coming()
         network, trace = self._workload.network, self._workload.trace
         span, self._tally = trace.rows_of(period, network.period_seconds), tally
         order = np.argsort(unserved)
@@ -90,7 +110,15 @@ class ReactiveTier:
         for batch, weights in in_order(trace, rows):
             stations = self._asking[trace.stations[batch]]
             routed = routes[found[batch - span.start]]
-            self._caches.serve(tally, stations, trace.contents[batch], weights, routed)
+            contents = trace.contents[batch].astype(np.int64)
+            climbed = self._caches.serve(tally, stations, contents, weights, routed)
+            self._note_relayed(stations, contents, climbed)
+
+    def _note_relayed(self, stations: Ints, contents: Ints, climbed: Ints) -> None:
+        for height in range(climbed.max(initial=0)):
+            stations = self._parents[stations]
+            pairs = contents * len(self._rooms) + stations
+            self._relayed.append(np.unique(pairs[climbed > height]))
 
     def has(self, pairs: Ints) -> Floats:
         """How much of each pair's content its station has."""
@@ -115,9 +143,8 @@ class ReactiveTier:
         """What each cache still has of all that it was asked for in the last period."""
         network, trace = self._workload.network, self._workload.trace
         contents, stations = np.divmod(self._asked, len(self._rooms))
-        pairs = np.union1d(
-            self._asked, self._asked - stations + self._caches.homes(stations, contents)
-        )
+        at_homes = self._asked - stations + self._caches.homes(stations, contents)
+        pairs = np.unique(np.concatenate([self._asked, at_homes, *self._relayed]))
         self.reported = pairs[self.has(pairs) == 1]
         cached: list[list[str]] = [[] for _ in network.stations]
         contents, stations = np.divmod(self.reported, len(self._rooms))
@@ -132,11 +159,12 @@ def _slots_of(content_ids: tuple[str, ...]) -> Ints:
 
 
 def own_tier(workload: Workload) -> ReactiveTier | None:
-    """The network's `reactive` share, if it can come to any space."""
+    """The network's `reactive` share, if it can come to any space or has parents to pass."""
     network = workload.network
     split = split_in_force(network, None, planned=False)
     spaces = [split.spaces[station.id] for station in network.stations]
-    return ReactiveTier(workload, spaces, split.mode) if any(spaces) else None
+    needed = any(spaces) or any(station.parent for station in network.stations)
+    return ReactiveTier(workload, spaces, split.mode) if needed else None
 
 
 def in_order(trace: Trace, rows: Ints) -> Iterator[tuple[Ints, Floats]]:

@@ -8,8 +8,8 @@ from functools import partial
 from rollcache.documents.fields import quoted
 from rollcache.problems import InputError
 from rollcache.replay import clairvoyant
+from rollcache.replay.meter import Contents
 from rollcache.replay.players import Plan, Player, in_process
-from rollcache.replay.prices import Contents
 from rollcache.replay.reactive import ReactiveTier, own_tier
 from rollcache.replay.scoring import Score, score
 from rollcache.replay.stations import reports_of
@@ -77,6 +77,7 @@ def _reactive_rival(run: Run, mode: Mode) -> Score:
 
 def _pooled_rival(run: Run) -> Score:
     """The cheaper of caches that are pooled by hash, with and without local fronts."""
+    run = replace(run, workload=run.workload.without_parents())
     plain = _reactive_rival(replace(run, advance=lambda: None), "hashed")
     return min(plain, _reactive_rival(run, "halved"), key=lambda one: one.after(run.warm_up).cost)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from rollcache.documents.network import UpdatePenalty
 from rollcache.planning.free_plans import is_free, penalty_of
-from rollcache.replay.prices import Contents, Prices
+from rollcache.planning.tariff import Tariff
+from rollcache.replay.meter import Contents, Meter
 from rollcache.replay.reactive import ReactiveTier, own_tier
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.arrays import Floats
@@ -28,6 +29,9 @@ class Score:
     gap: Floats  # where `delivery` is only a bound: how much more the placement would cost
     asked_bytes: Floats
     origin_bytes: Floats  # those of adds included
+    peer_bytes: Floats  # between stations, likewise
+    busy_bytes: Floats  # what entered stations outside their quiet hours, likewise
+    busy_asked_bytes: Floats  # what those stations' clients asked for
 
     @classmethod
     def mean(cls, runs: Collection[Self]) -> Self:
@@ -56,6 +60,15 @@ class Score:
     @property
     def origin_share(self) -> float | None:
         return self.per_byte(self.origin_bytes.sum())
+
+    @property
+    def peer_share(self) -> float | None:
+        return self.per_byte(self.peer_bytes.sum())
+
+    @property
+    def busy_share(self) -> float | None:
+        asked = self.busy_asked_bytes.sum()
+        return float(self.busy_bytes.sum() / asked) if asked else None
 
     def origin_p95(self, period_seconds: int) -> float | None:
         """The origin's bytes in its 95th-percentile hour, over those in the clients'.
@@ -87,16 +100,23 @@ def score(
 
     Stations start empty. What no placement serves goes to `reactive`, by default the network's own.
     """
-    prices = Prices(workload, reactive or own_tier(workload))
+    tariff = Tariff(workload.network)
+    meter = Meter(workload, tariff, reactive or own_tier(workload))
     periods = workload.trace.cut(workload.network.period_seconds)
-    rows, before = [], prices.copies({})
+    rows, before = [], meter.copies({})
     for (period, demand), placement in zip(periods, placements, strict=True):
-        copies = prices.copies(placement)
-        *change, fetched = prices.change(penalty_in(workload, period), before, copies)
-        tally = prices.serve(period, demand, copies)
-        (local, peer, cached, origin), sent = tally.requests.sum(axis=0), tally.bytes.sum(axis=0)
+        copies, prices = meter.copies(placement), tariff.at(period)
+        change = meter.change(prices, penalty_in(workload, period), before, copies)
+        tally = meter.serve(prices, period, demand, copies)
+        local, peer, cached, origin = tally.requests.sum(axis=0)
         served = tally.cost[0], local + cached, peer, origin
-        rows.append((*served, *change, 0, sent.sum(), sent[-1] + fetched))
+        changed = change.penalties, change.adds, change.evictions
+        asked = tally.bytes.sum(axis=1)
+        from_origin = tally.from_origin + change.from_origin
+        from_peers = tally.from_peers + change.from_peers
+        moved = asked.sum(), from_origin.sum(), from_peers.sum()
+        busy = ~tariff.quiet(range(period, period + 1))[0]
+        rows.append((*served, *changed, 0, *moved, (from_origin + from_peers) @ busy, asked @ busy))
         before = copies
     return Score(*np.array(rows, np.float64).T)
 

@@ -80,6 +80,10 @@ class Workload:
     def without_reactive(self) -> Self:
         return replace(self, network=self.network.model_copy(update={"reactive": Reactive()}))
 
+    def without_parents(self) -> Self:
+        stations = [one.model_copy(update={"parent": None}) for one in self.network.stations]
+        return replace(self, network=self.network.model_copy(update={"stations": stations}))
+
     def with_policy(self, **changes: object) -> Self:
         with refusing_invalid():
             policy = Policy.model_validate(self.network.policy.model_dump() | changes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rollcache.documents.network import AUTOMATIC, Policy, ReactiveMode
-from rollcache.replay.prices import Contents
+from rollcache.replay.meter import Contents
 from rollcache.replay.schemes import SCHEMES, Run, planned_placements
 from rollcache.replay.scoring import Score, score
 from rollcache.replay.workload import Workload

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rollcache_optimizer.arrays import Floats, Ints
 from rollcache_optimizer.compiled import inline_kernel, inner_kernel, kernel
+from rollcache_optimizer.prices import Prices
 from rollcache_optimizer.reactive.eviction import ask_lru, ask_s3fifo, trim_lru
 from rollcache_optimizer.reactive.hashing import bids_of, homes_of
 from rollcache_optimizer.reactive.queues import Queues, find, is_copy
@@ -27,10 +28,12 @@ class Tally(NamedTuple):
     cost: Floats  # one number
     requests: Floats  # by station and tier
     bytes: Floats
+    from_peers: Floats  # the bytes that entered each station, for whichever clients
+    from_origin: Floats
 
     @classmethod
     def of(cls, stations: int) -> "Tally":
-        return cls(np.zeros(1), *np.zeros((2, stations, len(TIERS))))
+        return cls(np.zeros(1), *np.zeros((2, stations, len(TIERS))), *np.zeros((2, stations)))
 
 
 class _Rules(NamedTuple):
@@ -43,7 +46,9 @@ class _Rules(NamedTuple):
     fronts: Ints  # by station: the cache that it asks before a peer, or -1
     front_uses: Ints  # by station: the requests after which that keeps a content
     uses: int  # the same for a cache that asks the origin
-    origin_cost: float
+    factors: Floats  # by station: what enters it now costs this times the usual
+    parents: Ints  # this and the next are the topology's upstream
+    steps: Floats
     starts: Ints  # this and the next two are the topology's
     peers: Ints
     costs: Floats
@@ -63,6 +68,9 @@ class Caches:
       cache as it is.
     - `hashed`: a station asks the cache at the content's home, which asks the origin.
     - `halved`: it first asks a front of its own, which has half of its capacity.
+
+    A station with a parent has no home and is none. In place of the origin it asks its parent's
+    cache, which does likewise.
     """
 
     def __init__(
@@ -104,7 +112,8 @@ class Caches:
             fronts,
             np.ones(topology.stations, np.int64),
             1,
-            topology.origin_cost,
+            np.ones(topology.stations),
+            *topology.upstream,
             topology.starts,
             topology.peers,
             topology.costs,
@@ -127,6 +136,10 @@ class Caches:
         )
         _trim(self._queues, capacities)
 
+    def charge(self, prices: Prices) -> None:
+        """Count at these prices from now on."""
+        self._rules = self._rules._replace(factors=prices.factors)
+
     def serve(
         self,
         tally: Tally,
@@ -134,14 +147,21 @@ class Caches:
         contents: ArrayLike,
         weights: ArrayLike,
         routes: ArrayLike = -1,
-    ) -> None:
-        """Serve these requests in order, and add them to the tally.
+    ) -> Ints:
+        """Serve these requests in order, tally them, and return how many parents each has asked.
 
-        `routes` has the cost to a peer with a planned copy, or -1 for a request that has none.
+        `routes` has the usual cost to a peer with a planned copy, or -1 for a request without one.
         """
         asked = np.array(stations, np.int64), np.array(contents, np.int64), np.array(weights, float)
-        routed = np.full(len(asked[0]), routes, float)
-        _serve(self._rules, self._queues, self._homes, *asked, routed, tally)
+        routed, climbed = np.full(len(asked[0]), routes, float), np.zeros(len(asked[0]), np.int64)
+        _serve(self._rules, self._queues, self._homes, *asked, routed, tally, climbed)
+        return climbed
+
+    def download(self, tally: Tally, stations: Ints, contents: Ints, parts: Floats) -> Ints:
+        """As `serve`, for parts of contents that the stations ask of their parents directly."""
+        climbed = np.zeros(len(stations), np.int64)
+        _download(self._rules, self._queues, stations, contents, parts, tally, climbed)
+        return climbed
 
     def homes(self, stations: Ints, contents: Ints) -> Ints:
         """The station whose cache asks the origin on behalf of each request."""
@@ -167,8 +187,10 @@ def _home_tables(
     bids = [bids_of(*one, slots) for one in zip(station_ids, capacities.tolist(), strict=True)]
     seen: dict[bytes, int] = {}
     tables: list[NDArray[np.int32]] = []
+    on_top = topology.upstream.parents < 0
     for station in range(topology.stations):
         reach = np.sort(topology.reach(station)[0])
+        reach = reach[on_top[reach]] if on_top[station] else np.array([station])
         circles[station] = seen.setdefault(reach.tobytes(), len(seen))
         if len(tables) < len(seen):
             homes = homes_of((bids[peer] for peer in reach.tolist()), slots)
@@ -186,6 +208,7 @@ def _serve(
     weights: Floats,
     routes: Floats,
     tally: Tally,
+    climbed: Ints,
 ) -> None:
     for request in range(len(stations)):
         station, content, route = stations[request], contents[request], routes[request]
@@ -200,19 +223,71 @@ def _serve(
             missed = _ask(rules, queues, front, content, left, rules.front_uses[station])
             _count(rules, tally, station, _REACTIVE, size, left - missed, 0.0)
             left = missed
+        factor = rules.factors[station]
         if route >= 0:
-            _count(rules, tally, station, _PEER, size, left, route)
+            _count(rules, tally, station, _PEER, size, left, factor * route)
+            tally.from_peers[station] += left * size
         elif left:
             missed = _ask(rules, queues, cache, content, left, rules.uses)
             tier = _REACTIVE if cache == station else _PEER
-            _count(rules, tally, station, tier, size, left - missed, rules.costs[arc])
+            _count(rules, tally, station, tier, size, left - missed, factor * rules.costs[arc])
+            if cache != station:
+                tally.from_peers[station] += left * size
             if rules.cooperative and missed:
                 arc = _nearest_peer(rules, queues, station, content)
+            cost = factor * rules.costs[arc]
             if rules.peers[arc] != cache:
-                _count(rules, tally, station, _PEER, size, missed, rules.costs[arc])
-            else:
-                cost = rules.costs[arc] + rules.origin_cost
-                _count(rules, tally, station, _ORIGIN, size, missed, cost)
+                _count(rules, tally, station, _PEER, size, missed, cost)
+                tally.from_peers[station] += missed * size
+            elif missed:
+                climbed[request] = _climb(
+                    rules, queues, tally, station, cache, content, missed, cost
+                )
+
+
+@kernel
+def _download(
+    rules: _Rules,
+    queues: Queues,
+    stations: Ints,
+    contents: Ints,
+    parts: Floats,
+    tally: Tally,
+    climbed: Ints,
+) -> None:
+    for at in range(len(stations)):
+        station = stations[at]
+        climbed[at] = _climb(rules, queues, tally, station, station, contents[at], parts[at], 0.0)
+
+
+@inner_kernel
+def _climb(
+    rules: _Rules,
+    queues: Queues,
+    tally: Tally,
+    station: int,
+    cache: int,
+    content: int,
+    left: float,
+    cost: float,
+) -> int:
+    """Take a cache's miss through its parents to the origin, and return how many were asked.
+
+    None of them has a planned copy, as all are in reach, and so the station would have a route.
+    """
+    size, climbed = queues.sizes[content], 0
+    while left:
+        cost += rules.factors[cache] * rules.steps[cache]
+        if rules.parents[cache] < 0:
+            _count(rules, tally, station, _ORIGIN, size, left, cost)
+            tally.from_origin[cache] += left * size
+            break
+        tally.from_peers[cache] += left * size
+        cache, climbed = rules.parents[cache], climbed + 1
+        missed = _ask(rules, queues, cache, content, left, rules.uses)
+        _count(rules, tally, station, _PEER, size, left - missed, cost)
+        left = missed
+    return climbed
 
 
 @inline_kernel
