@@ -1,4 +1,4 @@
-"""The job: plan a network's closed periods in order, then amend its newest plan if that is due.
+"""The job: plan a network's oldest closed period, or else amend its newest plan if that is due.
 
 It solves outside any transaction, and checks before it writes, so running it twice is harmless.
 """
@@ -23,9 +23,11 @@ _RETRY_SECONDS = 1.0
 
 
 def plan_network(store: Store, name: str) -> None:
+    """Make one plan or amendment. With more to do, the network queues again behind the others."""
     try:
-        while _do_next(store, name):
+        if _do_next(store, name):
             store.on_news(name)
+            store.on_due()
     except ProblemError as error:
         if error.code is not Code.NETWORK_NOT_FOUND:
             raise

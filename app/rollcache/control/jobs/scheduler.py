@@ -70,7 +70,7 @@ class LocalJobs:
         self._started: dict[str, float] = {}
 
     def request(self, networks: Sequence[str]) -> None:
-        # In turns, so that jobs which keep failing cannot keep all the threads.
+        # In turns, so that neither a backlog nor a job that keeps failing can keep a thread.
         self._started = {name: self._started.get(name, 0.0) for name in networks}
         for name in sorted(networks, key=self._started.__getitem__):
             if name not in self._running and len(self._running) < self._count:
