@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from rollcache.control.storage import blobs
 from rollcache.documents.stations import Report
@@ -43,7 +44,15 @@ def test_a_withdrawn_report_gives_way_to_the_statement_before():
 
 def test_old_sizes_are_forgotten_unless_their_contents_are_live():
     sizes = Sizes().with_reports(1, reports({"/a": 2, "/b": 3})).with_reports(2, reports({"/c": 4}))
-    assert sizes.without_older(2, ["/b"]).of_each(["/a", "/b", "/c"]).tolist() == [1, 3, 4]
+    assert sizes.without_older(2, ["/b"], 9).of_each(["/a", "/b", "/c"]).tolist() == [1, 3, 4]
+
+
+@pytest.mark.parametrize(("most", "kept"), [(1, [1, 3, 1, 1, 6]), (2, [1, 3, 4, 5, 6])])
+def test_unused_sizes_give_way_to_newer_ones_a_whole_period_at_a_time(most, kept):
+    sizes = Sizes()
+    for period, stated in enumerate([{"/a": 2, "/b": 3}, {"/c": 4, "/d": 5}, {"/e": 6}]):
+        sizes = sizes.with_reports(period, reports(stated))
+    assert sizes.without_older(0, ["/b"], most).of_each(sizes.contents).tolist() == kept
 
 
 def test_a_ledger_of_the_first_release_keeps_its_sizes_and_trials():

@@ -15,6 +15,7 @@ from rollcache.planning.split_trials import SplitTrials
 _UNCACHEABLE_SECONDS = DAY_SECONDS
 # A size is forgotten this long after it was last stated, once nobody asks for or holds the content.
 _SIZE_SECONDS = 30 * DAY_SECONDS
+_UNUSED_SIZES = 50_000  # Or when this many such sizes are newer, as ids may never repeat.
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class Ledger:
 
     def without_expired(self, network: Network, period: int, live: Iterable[str]) -> Self:
         uncacheable = {content: end for content, end in self.uncacheable.items() if end > period}
-        sizes = self.sizes.without_older(period - _SIZE_SECONDS // network.period_seconds, live)
+        oldest = period - _SIZE_SECONDS // network.period_seconds
+        sizes = self.sizes.without_older(oldest, live, _UNUSED_SIZES)
         return replace(self, uncacheable=uncacheable, sizes=sizes)
 
 

@@ -63,13 +63,19 @@ class Sizes:
         """These sizes, with those of announcements and pins in place of their earlier ones."""
         return self._with(_OPERATOR, [sizes])
 
-    def without_older(self, period: int, live: Iterable[str]) -> Self:
-        """Forget the contents that were last stated before the period, unless they are live."""
-        kept = np.append(self.ranks[0] >= 2 * period, True)  # The last is for unknown contents.
-        kept[self._columns.find(live)] = True
+    def without_older(self, period: int, live: Iterable[str], most: int) -> Self:
+        """Forget the contents that are not live, if they were last stated before the period.
+
+        They are also forgotten once `most` such contents have been stated in later periods.
+        """
+        unused = np.ones(len(self.contents) + 1, bool)  # The last is for unknown contents.
+        unused[self._columns.find(live)] = False
+        unused, oldest = unused[:-1], 2 * period
+        if unused.sum() > most:
+            oldest = max(oldest, np.partition(self.ranks[0, unused], -most)[-most])
+        kept = ~unused | (self.ranks[0] >= oldest)
         if kept.all():
             return self
-        kept = kept[:-1]
         columns = self._columns.picked(kept)
         return self._of(tuple(columns), columns, self.ranks[:, kept], self.sizes[:, kept])
 
