@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rollcache import Client, client
-from tests.api.calls import once
+from tests.api.calls import link, once
 from tests.commands import rollcache
 from tests.server import serving
 
@@ -97,6 +97,14 @@ def test_apply_warns_of_what_the_file_may_not_mean(apply, run, text, warning):
     code, _, errors = apply(text)
     (line,) = errors.splitlines()
     assert (code, warning in line) == (0, True)
+
+
+@once
+@pytest.mark.parametrize(("back", "warnings"), [(100, 1), (1, 0)])
+def test_the_status_warns_of_a_link_that_a_cheaper_one_hides(network, back, warnings):
+    network.put(links=[link("north", "south", 1), link("south", "north", back)])
+    told = network.get("/status").json()["warnings"]
+    assert [one.endswith("cheapest counts, at 1.") for one in told] == [True] * warnings
 
 
 @once

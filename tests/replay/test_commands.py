@@ -77,6 +77,15 @@ def test_a_trace_without_stations_plays_on_a_network_of_one(replay, tmp_path):
     assert json.loads(output)["schemes"]["reactive_local"]["origin_share"] == 0.5
 
 
+def test_a_link_that_a_cheaper_one_hides_is_named(replay, files):
+    links = [{"between": ["a", "b"], "cost": 1}, {"between": ["b", "a"], "cost": 100}]
+    stations = [{"id": station, "capacity": 1} for station in "ab"]
+    network, trace = files({"stations": stations, "links": links}, ROWS)
+    flags = "--schemes", "reactive_local", "--in-process"
+    code, _, errors = replay("--trace", trace, "--network", network, *flags)
+    assert (code, "Warning: 2 links join 'a' and 'b'." in errors) == (0, True)
+
+
 def test_a_station_that_no_network_may_have_is_named(replay, files):
     code, _, errors = replay("--trace", files({}, [(1, "a/b", "x", 1, 1)])[1])
     assert (code, "the trace's station 'a/b'" in errors) == (2, True)

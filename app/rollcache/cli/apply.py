@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -105,20 +104,13 @@ def _by_name(network: Network) -> dict[str, Any]:
         f"stations[{one.id}]": one.model_dump(mode="json", exclude={"id"}, exclude_defaults=True)
         for one in network.stations
     }
-    links = {f"links[{a}, {b}].cost": min(costs) for (a, b), costs in _link_costs(network).items()}
+    links = {f"links[{a}, {b}].cost": min(costs) for (a, b), costs in network.link_costs().items()}
     return stations | links | settings
 
 
 def _defaults_for(network: Network) -> dict[str, Any]:
     plain = type(network)(stations=network.stations)
     return plain.model_dump(mode="json", exclude={"stations", "links"})
-
-
-def _link_costs(network: Network) -> dict[tuple[str, ...], list[float]]:
-    costs = defaultdict(list)
-    for link in network.links:
-        costs[tuple(sorted(link.between))].append(link.cost)
-    return costs
 
 
 def _changes(field: str, before: object, after: object) -> Iterator[_Change]:
@@ -137,12 +129,7 @@ def _warnings(old: Network | None, new: Network) -> Iterator[str]:
             "the capacities look like bytes, but the costs count requests, so plans will favour "
             "small files. If you pay for bytes, set `cost_unit: byte`."
         )
-    for (a, b), costs in _link_costs(new).items():
-        if len(costs) > 1:
-            yield (
-                f"{len(costs)} links join {a} and {b}. A link serves both directions, so only the "
-                f"cheapest counts, at {min(costs):g}."
-            )
+    yield from new.link_warnings()
     for station in old.draining_ids if old else ():
         if station in new.station_ids and station not in new.draining_ids:
             yield (

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
+from rollcache.cli.controller import warn
 from rollcache.cli.sizes import size_option
 from rollcache.problems import InputError
 
@@ -115,6 +116,8 @@ class DemandFlags:
 
         if self.network is not None:
             network = read_network(self.network)
+            for warning in network.link_warnings():
+                warn(warning)
             return Workload(network, read_trace(trace, self.spelling, network.station_ids))
         workload, note = assumed_workload(read_trace(trace, self.spelling), self.capacity)
         print(note, file=sys.stderr)

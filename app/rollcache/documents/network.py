@@ -1,6 +1,7 @@
 """The network document: stations, links, prices and the policy."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 from fractions import Fraction
@@ -319,6 +320,22 @@ class Network(Document):
                 line[above], above = None, parents.get(above)
             rooted.update(line)
         return self
+
+    def link_costs(self) -> dict[tuple[str, ...], list[float]]:
+        """The costs of the links between each pair of stations."""
+        costs = defaultdict(list)
+        for link in self.links:
+            costs[tuple(sorted(link.between))].append(link.cost)
+        return costs
+
+    def link_warnings(self) -> list[str]:
+        """A sentence for each pair of stations that has a link which no plan will use."""
+        return [
+            f"{len(costs)} links join {quoted(a)} and {quoted(b)}. A link serves both directions, "
+            f"so only the cheapest counts, at {min(costs):g}."
+            for (a, b), costs in self.link_costs().items()
+            if min(costs) < max(costs)
+        ]
 
     def quiet_hours_of(self, station: Station) -> QuietHours | None:
         return station.quiet_hours or self.quiet_hours

@@ -27,6 +27,7 @@ from rollcache_db.plans import PlanRow
 
 _ROUNDING = 1e-9
 _SCORES = 24
+_LINK_WARNINGS = 5  # A mesh may have thousands.
 _LEAST_PLANNING_SECONDS = 10
 _BAD_STATES: dict[StationState, str] = {"down": "down", "silent": "silent", "behind": "behind plan"}
 
@@ -75,6 +76,7 @@ def status_of(view: View) -> Status:
         *_in_trouble(stations),
         totals.unmet_pins and f"The newest plan leaves pins unmet: {totals.unmet_pins:,}.",
         plan and plan.timed_out and "The newest plan's search ran out of time.",
+        *network.link_warnings()[:_LINK_WARNINGS],
     ]
     return Status(
         id=view.row.name,
