@@ -65,8 +65,8 @@ def find_cover(costs: Costs, content: int, holders: Ints, cover: Cover) -> None:
         cover.losses[holder] = 0.0
         if not costs.serving[holder]:
             continue
-        for arc in range(costs.reach_starts[holder], costs.reach_starts[holder + 1]):
-            client, saving = costs.peers[arc], costs.savings[arc]
+        for arc in range(costs.served_starts[holder], costs.served_starts[holder + 1]):
+            client, saving = costs.served[arc], costs.served_savings[arc]
             best = cover.best[client]
             cover.second[client] = max(cover.second[client], min(saving, best))
             cover.best[client] = max(saving, best)
@@ -83,9 +83,15 @@ def delivery_cost(costs: Costs, content: int, cover: Cover) -> float:
     """What the content's requests cost under its cover, which is all that more copies can save."""
     cost = 0.0
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
-        # The first saving is a local hit's, and so the origin's cost.
-        cost += costs.weights[entry] * (costs.savings[0] - cover.best[costs.clients[entry]])
+        client = costs.clients[entry]
+        cost += costs.weights[entry] * (origin_cost_of(costs, client) - cover.best[client])
     return cost
+
+
+@inline_kernel
+def origin_cost_of(costs: Costs, client: int) -> float:
+    """A client's first saving is a local hit's, and so all that the origin costs it."""
+    return float(costs.savings[costs.reach_starts[client]])
 
 
 @inner_kernel

@@ -22,6 +22,7 @@ from rollcache_optimizer.arrays import (
 )
 from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.objective import copy_values
+from rollcache_optimizer.prices import Prices
 from rollcache_optimizer.solvers.greedy import greedy
 from rollcache_optimizer.stage import Costs, Stage
 
@@ -31,32 +32,47 @@ _MOST_DISCOUNTS = 4_000_000
 
 def with_free_adds(stage: Stage, cached: Placement) -> Stage:
     """The stage in which a station pays nothing to add what it has `cached`."""
-    return replace(stage, discounts=cached.astype(np.float64) * stage.add_penalty)
+    whole = stage.add_penalties[cached.indices]
+    return replace(
+        stage, discounts=sparse.csc_array((whole, cached.indices, cached.indptr), stage.shape)
+    )
 
 
-def with_peer_prices(stage: Stage, replacements: int | None) -> tuple[Stage, Placement]:
-    """The stage with discounts for adds from peers, and the sources that a plan must keep."""
-    sources = _sources(stage, greedy(stage, replacements=replacements).placement)
+def with_peer_prices(
+    stage: Stage, prices: Prices, replacements: int | None
+) -> tuple[Stage, Placement]:
+    """The stage with discounts for adds from peers, and the sources that a plan must keep.
+
+    The stage's add penalties are the `prices` from the origin.
+    """
+    sources = _sources(stage, prices, greedy(stage, replacements=replacements).placement)
     stations, contents = copies_of(stage.held + sources)
     offering = np.diff(sources.indptr)[contents] > 0
     holders = placement_of(stations[offering], contents[offering], stage.shape)
-    discounts = _nearest_savings(stage, holders)
+    discounts = _discounts(stage, prices, holders)
     if stage.discounts is not None:
         discounts = sparse.csc_array(discounts.maximum(stage.discounts))
     return replace(stage, discounts=discounts), sources
 
 
-def _sources(stage: Stage, placement: Placement) -> Placement:
+def _sources(stage: Stage, prices: Prices, placement: Placement) -> Placement:
     """The best copy of each content whose requests could pay for another one."""
     topology, (stations, contents) = stage.topology, copies_of(placement)
     path = topology.costs.sum() / max(len(topology.costs) - topology.stations, 1)
     values = copy_values(stage, placement)
-    rates = (stage.totals[contents] - 1) * stage.units[contents] / stage.sizes[contents]
+    # Another copy spares each request a path, and its add costs one path at the hour's price.
+    # Where the origin is free, no source is needed.
+    add = prices.factors[prices.from_origin > 0].min(initial=np.inf)
+    rates = (
+        np.maximum(stage.totals[contents] - add, 0) * stage.units[contents] / stage.sizes[contents]
+    )
     price = _price_of_space(stage, values / stage.sizes[contents], stage.sizes[contents])
     wanted = np.flatnonzero((rates * path > price) & ~stage.down[stations])
     present = stage.add_costs(stations, contents) == 0
     present |= among(placement, stage.held)
-    by_merit = wanted[np.lexsort((-values[wanted], ~present[wanted]))]
+    # A parent's copy can be a source for its children, and theirs seldom for anyone.
+    upstream = np.diff(topology.reversed_arcs.starts.astype(np.int64)) - np.diff(topology.starts)
+    by_merit = wanted[np.lexsort((-values[wanted], -upstream[stations[wanted]], ~present[wanted]))]
     best = by_merit[np.unique(contents[by_merit], return_index=True)[1]]
     best = best[np.argsort(-rates[best], kind="stable")[: _MOST_DISCOUNTS // topology.stations]]
     return placement_of(stations[best], contents[best], stage.shape)
@@ -70,13 +86,17 @@ def _price_of_space(stage: Stage, rates: Floats, sizes: Ints) -> float:
     return float(rates[beyond[0]]) if len(beyond) else 0.0
 
 
-def _nearest_savings(stage: Stage, holders: Placement) -> ByCopy:
+def _discounts(stage: Stage, prices: Prices, holders: Placement) -> ByCopy:
     """For each placed content, what each station saves by asking a holder and not the origin."""
     placed = np.flatnonzero(np.diff(holders.indptr))
     savings = np.zeros((len(placed), stage.shape[0]))
     _spread(stage.costs, *columns_of(holders), placed, savings)
     rows, stations = np.nonzero(savings)
-    return sparse.csc_array((savings[rows, stations], (stations, placed[rows])), stage.shape)
+    # A parent's own step to the origin goes by the parent's hours, and not by the station's.
+    shifts = prices.from_origin - prices.factors * stage.topology.origin_costs
+    discounts = prices.factors[stations] * savings[rows, stations] + shifts[stations]
+    discounts = discounts.clip(0, prices.from_origin[stations])
+    return sparse.csc_array((discounts, (stations, placed[rows])), stage.shape)
 
 
 @kernel
@@ -84,6 +104,7 @@ def _spread(costs: Costs, starts: Ints, holders: Ints, placed: Ints, savings: Fl
     for row in range(len(placed)):
         for holder in holders[starts[placed[row]] : starts[placed[row] + 1]]:
             if costs.serving[holder]:
-                for arc in range(costs.reach_starts[holder] + 1, costs.reach_starts[holder + 1]):
-                    peer = costs.peers[arc]
-                    savings[row, peer] = max(savings[row, peer], costs.savings[arc])
+                for arc in range(costs.served_starts[holder], costs.served_starts[holder + 1]):
+                    peer = costs.served[arc]
+                    saving = costs.served_savings[arc] * (peer != holder)
+                    savings[row, peer] = max(savings[row, peer], saving)

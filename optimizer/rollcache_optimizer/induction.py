@@ -81,9 +81,9 @@ def backward_induction(stages: Sequence[Stage]) -> list[Placement]:
     for stage, value in zip(stages, values, strict=True):
         for number, axis in enumerate(axes):
             had = np.append(held[[axis.station]].toarray()[0], False)
-            added = (units * ~had)[axis.members].sum(axis=1)
+            adds = (np.append(_add_costs(stage, axis), 0) * ~had)[axis.members].sum(axis=1)
             evicted = units[had].sum() - (units * had)[axis.members].sum(axis=1)
-            penalty = stage.add_penalty * added + stage.evict_penalty * evicted
+            penalty = adds + stage.evict_penalty * evicted
             _along(value, number)[...] += penalty[:, None]
         best = np.unravel_index(value.argmin(), value.shape)
         rows = [axis.members[at] for axis, at in zip(axes, best, strict=True)]
@@ -98,11 +98,11 @@ def _values(stages: Sequence[Stage], axes: Sequence[_Axis]) -> list[Floats]:
 
     Delivery counts from what the origin alone would cost, which is the same in every state.
     """
-    topology, units = stages[0].topology, stages[0].units
-    savings = np.zeros((len(axes), topology.stations))
+    starts, clients, saved = stages[0].topology.reversed_arcs
+    savings = np.zeros((len(axes), stages[0].shape[0]))
     for number, axis in enumerate(axes):
-        clients, costs = topology.reach(axis.station)
-        savings[number, clients] = topology.origin_cost - costs
+        arcs = slice(starts[axis.station], starts[axis.station + 1])
+        savings[number, clients[arcs]] = saved[arcs]
     counts = np.array([len(axis.members) for axis in axes])
     members = np.full((len(axes), counts.max(), max(a.members.shape[1] for a in axes)), -1)
     for number, axis in enumerate(axes):
@@ -112,10 +112,14 @@ def _values(stages: Sequence[Stage], axes: Sequence[_Axis]) -> list[Floats]:
     for stage in reversed(stages):
         values.append(later - _saved(stage.costs, savings, members, counts).reshape(counts))
         later = values[-1].copy()
-        adds, evictions = stage.add_penalty * units, stage.evict_penalty * units
         for number, axis in enumerate(axes):
+            adds, evictions = _add_costs(stage, axis), stage.evict_penalty * stage.units
             _min_plus(_along(later, number), axis.members, axis.without, adds, evictions)
     return values[::-1]
+
+
+def _add_costs(stage: Stage, axis: _Axis) -> Floats:
+    return stage.add_costs(np.full(stage.shape[1], axis.station), np.arange(stage.shape[1]))
 
 
 def _along(values: Floats, axis: int) -> Floats:

@@ -15,6 +15,7 @@ from rollcache_optimizer.arrays import (
 )
 from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.delivery import Cover, delivery_cost, find_cover
+from rollcache_optimizer.prices import Prices
 from rollcache_optimizer.stage import Costs, Stage
 
 
@@ -40,26 +41,46 @@ def lone_gains(stage: Stage, contents: Ints) -> sparse.csc_array[np.float64]:
     """What a content's only copy saves at each station, with a column for each of the contents."""
     costs, stations = stage.costs, stage.shape[0]
     savings: Demand = sparse.csr_array(
-        (costs.savings, costs.peers, costs.reach_starts), (stations, stations)
+        (costs.served_savings, costs.served, costs.served_starts), (stations, stations)
     )
     weights = sparse.csc_array((costs.weights, costs.clients, costs.demand_starts), stage.shape)
     return sparse.csc_array(scale_rows(savings, costs.serving) @ weights[:, contents])
 
 
-def _deliver(stage: Stage, placement: Placement) -> tuple[float, Floats]:
-    losses, cover = np.zeros(placement.nnz), Cover.of(stage.shape[0])
-    origin_cost = stage.topology.origin_cost
-    return _delivery(stage.costs, origin_cost, *columns_of(placement), cover, losses), losses
+def delivery_at(prices: Prices, stage: Stage, placement: Placement) -> float:
+    """What the stage's weights cost at one period's prices. Routes do not change with the hour."""
+    clients, savings = stage.costs.clients, request_savings(stage, placement)
+    from_copies = prices.factors[clients] * (stage.topology.origin_costs[clients] - savings)
+    each = np.where(savings > 0, from_copies, prices.from_origin[clients])
+    return float((stage.costs.weights * each).sum())
+
+
+def request_savings(stage: Stage, placement: Placement) -> Floats:
+    """What the nearest copy saves each of `stage.costs.weights`: 0 where the origin serves it."""
+    savings = np.zeros(len(stage.costs.weights))
+    _note_savings(stage.costs, *columns_of(placement), Cover.of(stage.shape[0]), savings)
+    return savings
 
 
 @kernel
-def _delivery(
-    costs: Costs, origin_cost: float, starts: Ints, holders: Ints, cover: Cover, losses: Floats
-) -> float:
+def _note_savings(costs: Costs, starts: Ints, holders: Ints, cover: Cover, savings: Floats) -> None:
+    for content in range(len(starts) - 1):
+        find_cover(costs, content, holders[starts[content] : starts[content + 1]], cover)
+        for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
+            savings[entry] = cover.best[costs.clients[entry]]
+
+
+def _deliver(stage: Stage, placement: Placement) -> tuple[float, Floats]:
+    losses, cover = np.zeros(placement.nnz), Cover.of(stage.shape[0])
+    return _delivery(stage.costs, *columns_of(placement), cover, losses), losses
+
+
+@kernel
+def _delivery(costs: Costs, starts: Ints, holders: Ints, cover: Cover, losses: Floats) -> float:
     delivery = 0.0
     for content in range(len(starts) - 1):
         if starts[content] == starts[content + 1]:
-            delivery += costs.totals[content] * origin_cost
+            delivery += costs.uncached[content]
             continue
         find_cover(costs, content, holders[starts[content] : starts[content + 1]], cover)
         for copy in range(starts[content], starts[content + 1]):

@@ -28,16 +28,20 @@ class Costs(NamedTuple):
     """A stage's delivery side as flat arrays, which is how compiled kernels take it.
 
     Content c is asked for at `clients[demand_starts[c]:demand_starts[c + 1]]`. A request served
-    by a peer in reach saves `savings` against the origin.
+    by a peer in reach saves `savings` against its client's own price for the origin. The arcs lead
+    from a client to its peers, nearest first. The `served` ones lead back, in no order.
     """
 
     reach_starts: Indices
     peers: Indices
     savings: Floats
+    served_starts: Indices
+    served: Indices
+    served_savings: Floats
     demand_starts: Indices
     clients: Indices
     weights: Floats  # in cost units: multiplied by the size where costs are per byte
-    totals: Floats  # of each content's weights
+    uncached: Floats  # what each content's requests cost without a copy
     serving: Bools
 
 
@@ -56,7 +60,7 @@ class Stage:
     capacities: Ints
     sizes: Ints
     held: Placement
-    add_penalty: float
+    add_penalty: float | Floats  # one for each station only if they differ
     evict_penalty: float
     per_byte: bool
     frozen: Bools
@@ -76,7 +80,7 @@ class Stage:
         *,
         sizes: ArrayLike = 1,
         held: ArrayLike | Placement | None = None,
-        add_penalty: float = 0.0,
+        add_penalty: ArrayLike = 0.0,
         evict_penalty: float = 0.0,
         per_byte: bool = False,
         frozen: ArrayLike = False,
@@ -100,7 +104,12 @@ class Stage:
             raise ValueError("fetch limits must not be negative")
         if not all(map(_is_whole, (sizes, capacities, fetch_limits))):
             raise ValueError("sizes, capacities and fetch limits must be whole numbers")
-        if not all(0 <= penalty < np.inf for penalty in (add_penalty, evict_penalty)):
+        if np.shape(add_penalty) not in ((), (stations,)):
+            raise ValueError(
+                f"add_penalty must be one number, or one for each of {stations} stations"
+            )
+        adds = np.full(stations, add_penalty, np.float64)
+        if not all(0 <= penalty < np.inf for penalty in (*adds, evict_penalty)):
             raise ValueError("penalties must be finite and not negative")
         return cls(
             topology,
@@ -108,7 +117,7 @@ class Stage:
             np.full(stations, capacities, np.int64),
             np.full(contents, sizes, np.int64),
             _placement(held, demand.shape),
-            float(add_penalty),
+            float(adds[0]) if (adds == adds[0]).all() else adds,
             float(evict_penalty),
             per_byte,
             np.full(stations, frozen, bool) | np.full(stations, down, bool),
@@ -117,7 +126,7 @@ class Stage:
             _placement(pinned, demand.shape),
             np.full(contents, required, bool),
             np.full(stations, fetch_limits, np.int64),
-            None if discounts is None else _discounts(discounts, demand.shape, add_penalty),
+            None if discounts is None else _discounts(discounts, demand.shape, adds),
         )
 
     @property
@@ -128,22 +137,26 @@ class Stage:
     def units(self) -> Floats:
         return units_of(self.sizes, per_byte=self.per_byte)
 
+    @cached_property
+    def add_penalties(self) -> Floats:
+        """The `add_penalty` of each station."""
+        return np.full(self.shape[0], self.add_penalty, np.float64)
+
     def add_costs(self, stations: Ints, contents: Ints) -> Floats:
         """What it costs to add each of these copies."""
-        if self.discounts is None or not len(contents):
-            return self.add_penalty * self.units[contents]
-        costs: Floats = (self.add_penalty - self.discounts[stations, contents]) * self.units[
-            contents
-        ]
-        return costs
+        prices: Floats = self.add_penalties[stations]
+        if self.discounts is not None and len(contents):
+            prices -= self.discounts[stations, contents]
+        return prices * self.units[contents]
 
     @cached_property
     def least_add_costs(self) -> Floats:
         """What the cheapest add of each content costs."""
-        most = np.zeros(self.shape[1])
+        least: Floats = np.full(self.shape[1], self.add_penalties.min())
         if self.discounts is not None:
-            np.maximum.at(most, copies_of(self.discounts)[1], self.discounts.data)
-        return (self.add_penalty - most) * self.units
+            stations, contents = copies_of(self.discounts)
+            np.minimum.at(least, contents, self.add_penalties[stations] - self.discounts.data)
+        return least * self.units
 
     def penalties(self, stations: Ints, contents: Ints, held: Bools) -> Floats:
         """What each of these copies costs: its add, or if it is `held` minus its eviction."""
@@ -154,8 +167,7 @@ class Stage:
     def empty_cost(self) -> float:
         """The objective with no copy anywhere: the origin serves all, and all held is evicted."""
         evicted = self.units[copies_of(self.held)[1]].sum()
-        delivery = self.costs.weights.sum() * self.topology.origin_cost
-        return float(delivery + self.evict_penalty * evicted)
+        return float(self.costs.uncached.sum() + self.evict_penalty * evicted)
 
     @cached_property
     def totals(self) -> Floats:
@@ -163,17 +175,21 @@ class Stage:
         return totals_of(self.weights)
 
     @cached_property
+    def priced_totals(self) -> Floats:
+        """The totals, in which a station counts for less if the origin costs it less."""
+        return np.asarray(self.weights.T @ self.topology.relative_origin_costs)
+
+    @cached_property
     def costs(self) -> Costs:
         by_content = self.weights.tocsc()
         by_content.sum_duplicates()
         return Costs(
-            self.topology.starts.astype(np.uint32),
-            self.topology.peers.astype(np.uint32),
-            self.topology.origin_cost - self.topology.costs,
+            *self.topology.arcs,
+            *self.topology.reversed_arcs,
             by_content.indptr.astype(np.uint32),
             by_content.indices.astype(np.uint32),
             by_content.data * np.repeat(self.units, np.diff(by_content.indptr)),
-            self.totals * self.units,
+            self.priced_totals * self.units * self.topology.origin_costs.max(),
             ~self.down,
         )
 
@@ -200,11 +216,14 @@ def _placement(copies: ArrayLike | Placement | None, shape: tuple[int, int]) -> 
     return placement
 
 
-def _discounts(given: Any, shape: tuple[int, int], add_penalty: float) -> ByCopy:
+def _discounts(given: Any, shape: tuple[int, int], add_penalties: Floats) -> ByCopy:
     discounts: ByCopy = sparse.csc_array(given, dtype=np.float64, copy=True)
     discounts.sum_duplicates()
-    within = (discounts.data >= 0) & (discounts.data <= add_penalty)
-    if discounts.shape != shape or not within.all():
+    amounts, stations = discounts.data, discounts.indices
+    if (
+        discounts.shape != shape
+        or not ((amounts >= 0) & (amounts <= add_penalties[stations])).all()
+    ):
         raise ValueError("discounts must have the weights' shape, and be from 0 to add_penalty")
     return discounts
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from rollcache_optimizer.arrays import Floats, Ints
+from rollcache_optimizer.arrays import Floats, Indices, Ints
 
 
 class Upstream(NamedTuple):
@@ -34,6 +34,14 @@ class Upstream(NamedTuple):
             totals[children] += steps[above[children]]
             above = np.where(children, self.parents[above], -1)
         raise ValueError("the parents run in a circle")
+
+
+class Arcs(NamedTuple):
+    """Station i's arcs lead to `ends[starts[i]:starts[i + 1]]`."""
+
+    starts: Indices
+    ends: Indices
+    savings: Floats  # of a request, against what the origin costs its client
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +110,32 @@ class Topology:
     @cached_property
     def upstream(self) -> Upstream:
         flat = np.full(self.stations, -1), np.full(self.stations, self.origin_cost)
-        return self.given_upstream or Upstream(*flat)
+        return Upstream(*(self.given_upstream or flat))  # A stored one comes back as a plain tuple.
 
     @cached_property
     def origin_costs(self) -> Floats:
         """What the origin costs each station, by way of its parents."""
         return self.upstream.to_origin(self.upstream.costs)
+
+    @property
+    def relative_origin_costs(self) -> Floats:
+        """Each station's price for the origin, as a share of the highest."""
+        return self.origin_costs / float(self.origin_costs.max())
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """From each client to the stations in its reach."""
+        savings: Floats = self.origin_costs.repeat(np.diff(self.starts)) - self.costs
+        return Arcs(self.starts.astype(np.uint32), self.peers.astype(np.uint32), savings)
+
+    @cached_property
+    def reversed_arcs(self) -> Arcs:
+        """From each station to the clients that have it in reach."""
+        if (self.relative_origin_costs == 1).all():
+            return self.arcs
+        back = sparse.csr_array((self.arcs.savings, self.peers, self.starts)).tocsc()
+        savings = np.asarray(back.data, np.float64)
+        return Arcs(back.indptr.astype(np.uint32), back.indices.astype(np.uint32), savings)
 
     @property
     def stations(self) -> int:
@@ -117,7 +145,7 @@ class Topology:
     def random_copy_savings(self) -> Floats:
         """What a request saves on average, with copies at 0, 1, 2 and so on random stations."""
         ranks = np.arange(len(self.peers)) - np.repeat(self.starts[:-1], np.diff(self.starts))
-        savings = np.bincount(ranks, self.origin_cost - self.costs) / self.stations
+        savings = np.bincount(ranks, self.arcs.savings) / self.stations
         steps = savings - np.append(savings[1:], 0)
         farther = self.stations - 1.0 - np.arange(len(steps))
         none_so_near, totals = np.ones(len(steps)), [0.0]

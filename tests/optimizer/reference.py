@@ -20,7 +20,7 @@ class DenseStage:
     capacities: np.ndarray
     sizes: np.ndarray
     held: np.ndarray
-    add_penalty: float
+    add_penalty: float | np.ndarray
     evict_penalty: float
     per_byte: bool
     frozen: np.ndarray  # includes the stations that are down
@@ -30,11 +30,15 @@ class DenseStage:
     required: np.ndarray | bool = False
     fetch_limits: np.ndarray | int = NO_LIMIT
     discounts: np.ndarray | None = None
+    own_costs: tuple = ()  # of (station, its price for the origin)
+    parents: tuple = ()  # of (station, parent), each after its parent's own
 
     def sparse(self):
         fields = dict(vars(self))
         links, origin_cost = fields.pop("links"), fields.pop("origin_cost")
-        return Stage.of(_topology(len(self.weights), tuple(links), origin_cost), **fields)
+        upstream = {name: fields.pop(name) for name in ("own_costs", "parents")}
+        topology = _topology(len(self.weights), tuple(links), origin_cost, **upstream)
+        return Stage.of(topology, **fields)
 
 
 _topology = cache(Topology.from_links)
@@ -88,6 +92,47 @@ def with_discounts(stage, seed):
     return replace(stage, add_penalty=200, discounts=200 * shares)
 
 
+def with_own_prices(stage, seed):
+    """Give stations their own prices for the origin and for adds, and some of them a parent."""
+    random, stations = np.random.default_rng([seed, 2]), len(stage.weights)
+    parents = [(one, random.integers(one)) for one in range(1, stations) if random.random() < 0.4]
+    factors = random.choice([0, 0.1, 1, 1, 3], stations)
+    return replace(
+        stage,
+        links=stage.links + [(*pair, random.uniform(0.5, 30)) for pair in parents],
+        own_costs=tuple(enumerate(random.choice([2, 8, 20, 60], stations))),
+        parents=tuple(parents),
+        add_penalty=factors * (stage.add_penalty or 100),
+        discounts=None if stage.discounts is None else factors[:, None] * stage.discounts,
+    )
+
+
+def priced_stage(seed, **shape):
+    """A random stage. With every other seed, the stations have their own prices."""
+    stage = random_stage(seed, **shape)
+    return with_own_prices(stage, seed) if seed % 2 else stage
+
+
+def savings(stage):
+    """By client and holder."""
+    return np.maximum(origin_costs(stage)[:, None] - distances(stage), 0)
+
+
+def origin_costs(stage):
+    costs = np.full(len(stage.weights), float(stage.origin_cost))
+    for station, cost in stage.own_costs:
+        costs[station] = cost
+    for station, parent in stage.parents:
+        costs[station] = distances(stage)[station, parent] + costs[parent]
+    return costs
+
+
+def add_prices(stage):
+    """By station and content."""
+    prices = np.reshape(stage.add_penalty, (-1, 1))
+    return (prices - (0 if stage.discounts is None else stage.discounts)) * _units(stage)
+
+
 def distances(stage):
     """Floyd and Warshall's shortest paths."""
     return _distances(len(stage.weights), tuple(stage.links))
@@ -106,13 +151,12 @@ def _distances(stations, links):
 def delivery(stage, placement):
     serving = placement & ~stage.down[:, None]
     to_copies = np.where(serving, distances(stage)[:, :, None], np.inf)
-    nearest = to_copies.min(axis=1, initial=stage.origin_cost)
+    nearest = np.minimum(to_copies.min(axis=1), origin_costs(stage)[:, None])
     return (stage.weights * nearest * _units(stage)).sum()
 
 
 def objective(stage, placement):
-    prices = stage.add_penalty - (0 if stage.discounts is None else stage.discounts)
-    adds = ((placement & ~stage.held) * _units(stage) * prices).sum()
+    adds = ((placement & ~stage.held) * add_prices(stage)).sum()
     evicted = ((stage.held & ~placement) * _units(stage)).sum()
     return delivery(stage, placement) + adds + stage.evict_penalty * evicted
 
@@ -145,7 +189,7 @@ def optimum(stage, admits=lambda placement: True):
 
 def algorithm_1(stage, replacements):
     """Every move is priced by working out the whole objective again."""
-    totals = stage.weights.sum(axis=0)
+    totals = origin_costs(stage) @ stage.weights
     room = stage.capacities[~stage.down].max(initial=0)
     ranked = np.argsort(-totals, kind="stable")
     placeable = (totals > 0) & ~stage.banned & (stage.sizes <= room)

@@ -16,7 +16,7 @@ from tests.sweeps import sampled
 def random_day(seed):
     """Three stages with mixed sizes, some of them free, from a start that may not fit."""
     random = np.random.default_rng([seed, 1])
-    first = reference.random_stage(seed, stations=3, contents=4, largest=3, feasible=False)
+    first = reference.priced_stage(seed, stations=3, contents=4, largest=3, feasible=False)
     nobody = np.zeros_like(first.down)
     first = replace(first, frozen=nobody, down=nobody, banned=np.zeros_like(first.banned))
     return [
@@ -24,7 +24,7 @@ def random_day(seed):
             first,
             weights=random.exponential(3, first.weights.shape)
             * random.integers(2, size=len(first.sizes)),
-            add_penalty=random.choice([0, 25, 60]),
+            add_penalty=random.choice([0, 25, 60], len(nobody) if seed % 2 else None),
             evict_penalty=random.choice([0, 10, 40]),
         )
         for _ in range(3)
@@ -41,11 +41,14 @@ def cost_of_every_sequence(stages):
     """With one axis for each stage's placement."""
     placements = placements_of(stages[0])
     units = stages[0].sizes if stages[0].per_byte else 1
-    added = ((placements[None] & ~placements[:, None]) * units).sum(axis=(2, 3))
+    added = placements[None] & ~placements[:, None]
+    evicted = (added * units).sum(axis=(2, 3)).T
     costs = np.array([reference.objective(stages[0], one) for one in placements])
     for stage in stages[1:]:
         delivery = np.array([reference.delivery(stage, one) for one in placements])
-        moves = stage.add_penalty * added + stage.evict_penalty * added.T
+        moves = (added * reference.add_prices(stage)).sum(
+            axis=(2, 3)
+        ) + stage.evict_penalty * evicted
         costs = costs[..., None] + moves + delivery
     return costs
 

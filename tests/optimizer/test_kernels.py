@@ -58,7 +58,7 @@ def single_moves(stage, placement, content):
 
 def test_gains_and_losses_are_differences_of_the_delivery_cost():
     for seed in range(60):
-        dense = reference.random_stage(seed)
+        dense = reference.priced_stage(seed)
         costs, stations = dense.sparse().costs, len(dense.weights)
         cover, gains = Cover.of(stations), Tally.of(stations)
         find_cover(costs, 0, np.flatnonzero(dense.held[:, 0]), cover)
@@ -76,7 +76,7 @@ def test_gains_and_losses_are_differences_of_the_delivery_cost():
 def test_a_listed_move_saves_what_it_says():
     listed = 0
     for seed in range(80):
-        dense = reference.random_stage(seed)
+        dense = reference.priced_stage(seed)
         start, market = repair(dense.sparse()), flat_market(dense, seed)
         costs, moves = start.stage.costs, Moves.of(len(dense.weights))
         holders = np.flatnonzero(dense.held[:, 0])
@@ -93,7 +93,7 @@ def test_a_listed_move_saves_what_it_says():
 @pytest.mark.parametrize("daring", [False, True])
 def test_after_its_turn_no_add_drop_or_swap_helps_a_content(daring):
     for seed in range(60):
-        dense = reference.random_stage(seed, stations=8, contents=4)
+        dense = reference.priced_stage(seed, stations=8, contents=4)
         start, market = repair(dense.sparse()), flat_market(dense, seed)
         choices, contents = choices_of(start.stage, start.placement), np.flatnonzero(~dense.banned)
         moves = Moves.of(len(dense.weights))
@@ -122,7 +122,7 @@ def test_quickselect_fills_a_knapsack_as_sorting_does():
 
 def test_the_relaxation_is_one_linear_knapsack_per_station():
     for seed in range(40):
-        dense = reference.with_rules(reference.random_stage(seed), seed)
+        dense = reference.with_rules(reference.priced_stage(seed), seed)
         dense = replace(dense, required=False)
         start, zero = repair(dense.sparse()), np.zeros((2, len(dense.weights)))
         relaxed = Relaxation(start, zero, zero, lanes.Lanes(1, None))
@@ -131,12 +131,12 @@ def test_the_relaxation_is_one_linear_knapsack_per_station():
         toll_of[tuple(axis[relaxed.entries] for axis in np.nonzero(dense.weights.T)[::-1])] = tolls
 
         units = dense.sizes if dense.per_byte else np.ones(len(dense.sizes))
-        savings = np.maximum(20 - reference.distances(dense), 0) * ~dense.down
+        savings = reference.savings(dense) * ~dense.down
         earned = np.maximum(savings[:, :, None] - toll_of[:, None], 0) * dense.weights[:, None]
-        penalties = np.where(dense.held, -dense.evict_penalty, dense.add_penalty)
+        penalties = np.where(dense.held, -dense.evict_penalty * units, reference.add_prices(dense))
         expected = reference.objective(dense, dense.held & False)
         expected -= (dense.weights * toll_of * units).sum()
-        for station, profits in enumerate((earned.sum(axis=0) - penalties) * units):
+        for station, profits in enumerate(earned.sum(axis=0) * units - penalties):
             limits = dense.capacities[station], start.fetch_limits[station]
             uses = np.array([dense.sizes, dense.sizes * ~dense.held[station]])
             possible = (limits >= uses.T).all(axis=1) & ~dense.banned
@@ -147,7 +147,7 @@ def test_the_relaxation_is_one_linear_knapsack_per_station():
 
 def test_the_subset_bound_lets_each_content_take_its_best_stations_at_the_prices():
     for seed in range(60):
-        dense = reference.with_rules(reference.random_stage(seed, stations=6, contents=4), seed)
+        dense = reference.with_rules(reference.priced_stage(seed, stations=6, contents=4), seed)
         dense = replace(dense, required=False)
         start, market = repair(dense.sparse()), flat_market(dense, seed)
         market.prices[1] *= start.fetch_limits < 1000
@@ -178,7 +178,7 @@ def test_with_few_stations_the_bound_passes_the_linear_program():
 
 def test_the_servings_are_the_slope_of_the_relaxation():
     for seed in range(40):
-        start = repair(reference.with_rules(reference.random_stage(seed), seed).sparse())
+        start = repair(reference.with_rules(reference.priced_stage(seed), seed).sparse())
         zero = np.zeros((2, start.stage.shape[0]))
         relaxed = Relaxation(start, zero, zero, lanes.Lanes(1, None))
         tolls, towards = np.random.default_rng(seed).uniform(0, 20, (2, len(relaxed.entries)))
@@ -190,12 +190,12 @@ def test_the_servings_are_the_slope_of_the_relaxation():
 
 def test_at_the_first_tolls_a_copy_earns_its_rent_or_all_that_it_saves():
     for seed in range(60):
-        dense = reference.random_stage(seed)
+        dense = reference.priced_stage(seed)
         start, prices, held = repair(dense.sparse()), flat_market(dense, seed).prices, dense.held
         tolls = np.zeros(dense.weights.shape)
         found = volume._tolls_that_support(start, start.stage.costs, start.placement, prices)
         tolls[np.nonzero(dense.weights.T)[::-1]] = found
-        savings, now = 20 - reference.distances(dense), reference.delivery(dense, held)
+        savings, now = reference.savings(dense).T, reference.delivery(dense, held)
         for station, content in np.argwhere(held & ~dense.down[:, None]):
             size, unit = dense.sizes[content], start.stage.units[content]
             rent = max(prices[0, station] * size - dense.evict_penalty * unit, 0)
@@ -209,8 +209,12 @@ def test_a_step_of_the_volume_algorithm_equals_its_formulas():
     sizes, weights, servings = random.uniform(0.1, 2, (3, 200))
     tolls, direction = random.uniform(-10, 20, 200).clip(0), random.normal(size=200)
     trial, mixed = np.zeros(200), direction.copy()
-    volume._advance(tolls, direction, sizes, weights, 3.0, 20.0, trial)
-    assert trial == pytest.approx(np.clip(tolls + 3 * direction * sizes / weights, 0, 20))
+    apart = Topology.from_links(2, [], 20, own_costs=[(1, 5)])
+    costs = Stage.of(apart, weights.reshape(100, 2).T, 1).costs
+    volume._advance(costs, tolls, direction, sizes, 3.0, trial)
+    assert trial == pytest.approx(
+        np.clip(tolls + 3 * direction * sizes / weights, 0, [20, 5] * 100)
+    )
 
     norm, agreement = volume._blend(tolls, servings, sizes, 0.25, mixed)
     assert mixed == pytest.approx(0.75 * direction + 0.25 * (servings - 1))
@@ -242,7 +246,7 @@ def test_a_stage_split_into_lanes_has_one_answer_whatever_the_threads(monkeypatc
 def test_the_shortcuts_for_large_stages_keep_the_rules_and_the_bound(monkeypatch, count):
     monkeypatch.setattr(lanes, "_WORK_FOR_LANES", 0)
     for seed in range(count):
-        dense = reference.with_rules(reference.random_stage(seed, contents=30), seed)
+        dense = reference.with_rules(reference.priced_stage(seed, contents=30), seed)
         stage = dense.sparse()
         solution = refined(stage, threads=1)
         assert reference.is_feasible(dense, solution.placement.toarray()), seed

@@ -17,12 +17,14 @@ from tests.sweeps import draws
 
 SOLVERS = [greedy, refined, exact, single_copy]
 either_way = pytest.mark.parametrize("ruled", [False, True], ids=["no rules", "pins and limits"])
+at_any_prices = pytest.mark.parametrize("flat", [True, False], ids=["one price", "own prices"])
 
 
-def stages(count, ruled, **shape):
+def stages(count, ruled, flat, **shape):
     for seed in range(count):
         stage = reference.random_stage(seed, **shape)
         stage = reference.with_discounts(stage, seed) if seed % 5 == 4 else stage
+        stage = stage if flat else reference.with_own_prices(stage, seed)
         yield seed, reference.with_rules(stage, seed) if ruled else stage
 
 
@@ -32,8 +34,9 @@ def line(stations, cost=3):
 
 @draws(10, 60)
 @either_way
-def test_exact_equals_brute_force(ruled, count):
-    for seed, stage in stages(count, ruled, stations=3, contents=4):
+@at_any_prices
+def test_exact_equals_brute_force(ruled, flat, count):
+    for seed, stage in stages(count, ruled, flat, stations=3, contents=4):
         solution, least = exact(stage.sparse()), reference.optimum(stage)
         assert solution.objective == pytest.approx(least), seed
         assert solution.lower_bound == pytest.approx(least, abs=1e-5), seed
@@ -41,8 +44,9 @@ def test_exact_equals_brute_force(ruled, count):
 
 
 @draws(10, 60)
-def test_single_copy_equals_brute_force_over_single_copy_placements(count):
-    for seed, stage in stages(count, False, stations=3, contents=4):
+@at_any_prices
+def test_single_copy_equals_brute_force_over_single_copy_placements(flat, count):
+    for seed, stage in stages(count, False, flat, stations=3, contents=4):
         nobody = np.zeros_like(stage.frozen)
         stage = replace(stage, frozen=nobody, down=nobody)
         solution = single_copy(stage.sparse())
@@ -55,9 +59,10 @@ def test_single_copy_equals_brute_force_over_single_copy_placements(count):
 @draws(5, 80)
 @either_way
 @pytest.mark.parametrize("feasible", [True, False], ids=["feasible start", "any start"])
-def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, feasible, count):
+@at_any_prices
+def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, flat, feasible, count):
     gaps = []
-    for seed, dense in stages(count, ruled, stations=6, contents=20, feasible=feasible):
+    for seed, dense in stages(count, ruled, flat, stations=6, contents=20, feasible=feasible):
         stage = dense.sparse()
         solution, least = refined(stage), exact(stage).objective
         assert solution.lower_bound <= least + 1e-7, seed
@@ -70,8 +75,9 @@ def test_the_bound_the_optimum_refined_and_greedy_come_in_that_order(ruled, feas
 @draws(5, 60)
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("time_limit", [1e-9, np.inf], ids=["no time", "no limit"])
-def test_every_solver_honours_pins_bans_limits_and_frozen_stations(solver, time_limit, count):
-    for seed, stage in stages(count, True, contents=12, feasible=False):
+@at_any_prices
+def test_every_solver_honours_pins_bans_limits_and_frozen_stations(solver, flat, time_limit, count):
+    for seed, stage in stages(count, True, flat, contents=12, feasible=False):
         solution = solver(stage.sparse(), time_limit=time_limit)
         placement = solution.placement.toarray()
         assert reference.is_feasible(stage, placement), seed

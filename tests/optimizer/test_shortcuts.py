@@ -24,11 +24,11 @@ paper_stages = cache(stages.paper_stages)
 def test_screening_finds_the_best_profit_of_a_first_copy():
     paying = 0
     for seed in range(60):
-        dense = reference.random_stage(seed, stations=12)
+        dense = reference.priced_stage(seed, stations=12)
         stage, prices = dense.sparse(), np.random.default_rng(seed).uniform(0, 300, 12)
         prices = prices[: stage.shape[0]]
-        gains = np.maximum(20 - reference.distances(dense), 0) @ dense.weights * stage.units
-        profits = gains - np.outer(prices, dense.sizes) - dense.add_penalty * stage.units
+        gains = reference.savings(dense).T @ dense.weights * stage.units
+        profits = gains - np.outer(prices, dense.sizes) - reference.add_prices(dense)
         found = first_copy_profits(stage, np.arange(stage.shape[1]), prices, lanes.Lanes(3, None))
         assert (found >= np.where(gains > 0, profits, -np.inf).max(axis=0) - 1e-7).all(), seed
         assert (found <= profits.max(axis=0) + 1e-7).all(), seed
@@ -59,7 +59,7 @@ def test_a_last_copy_moves_to_where_it_costs_least():
 def test_a_trimmed_placement_that_fits_keeps_every_rule():
     fitted = 0
     for seed in range(100):
-        dense = reference.with_rules(reference.random_stage(seed), seed)
+        dense = reference.with_rules(reference.priced_stage(seed), seed)
         start = repair(dense.sparse())
         crowded, ordinary = start.placement.toarray(), np.flatnonzero(~dense.frozen)
         movable = start.required & ~dense.pinned.any(axis=0)

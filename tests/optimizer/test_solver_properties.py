@@ -13,7 +13,7 @@ from tests.sweeps import draws
 
 @cache
 def solved_one(seed, feasible, **shape):
-    stage = reference.random_stage(seed, feasible=feasible, **shape)
+    stage = reference.priced_stage(seed, feasible=feasible, **shape)
     solution = greedy(stage.sparse())
     return seed, stage, solution.placement.toarray(), solution.objective
 
@@ -53,7 +53,7 @@ def test_a_frozen_station_only_makes_the_evictions_that_it_must(count):
 @draws(40, 300)
 def test_the_incremental_algorithm_equals_the_one_that_prices_every_move_afresh(count):
     for seed in range(count):
-        stage, replacements = reference.random_stage(seed), 1 + seed % 8
+        stage, replacements = reference.priced_stage(seed), 1 + seed % 8
         placement = greedy(stage.sparse(), replacements=replacements).placement.toarray()
         expected = reference.objective(stage, reference.algorithm_1(stage, replacements))
         assert reference.objective(stage, placement) == pytest.approx(expected), seed
@@ -100,6 +100,6 @@ def test_a_deep_store_gives_up_its_cheapest_copies_however_their_prices_moved(ne
 
 def test_the_empty_cost_is_the_objective_of_holding_nothing():
     for seed in range(30):
-        stage = reference.random_stage(seed)
+        stage = reference.priced_stage(seed)
         nothing = np.zeros_like(stage.held)
         assert stage.sparse().empty_cost == pytest.approx(reference.objective(stage, nothing)), seed

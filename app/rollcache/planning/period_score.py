@@ -1,7 +1,7 @@
 """What a period's reported demand cost under the placement that was in force."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Self
@@ -18,9 +18,11 @@ from rollcache.planning.free_plans import penalty_of
 from rollcache.planning.history import History
 from rollcache.planning.numbering import Holdings, only_in
 from rollcache.planning.step import ClosedPeriod, Step
+from rollcache.planning.tariff import Tariff, add_prices
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Placement, scale_rows
-from rollcache_optimizer.objective import objective
+from rollcache_optimizer.objective import delivery_at, request_savings
+from rollcache_optimizer.prices import Prices
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def score_period(
     kept = standing.static.placement
     static = replace(change, start=kept, end=change.end if new_day else kept, fetch_cost=None)
 
-    costs = _Costs(period, reports.keys(), made)
+    costs = _Costs(period, Tariff(network).at(period), reports.keys(), made)
     placement = costs.placement(change.end)
     local, origin = costs.local(placement), costs.origin(placement)
     adds, evictions, penalties = costs.change(change)
@@ -100,49 +102,45 @@ def score_period(
 
 
 class _Costs:
-    """What placements cost in the step's own stage, with the reported counts for weights."""
+    """What placements cost at the period's prices, with the reported counts for weights."""
 
-    def __init__(self, period: int, reported: Collection[str], made: Step) -> None:
+    def __init__(self, period: int, prices: Prices, reported: Collection[str], made: Step) -> None:
         self._history, self._sizes = made.state.history, made.state.ledger.sizes
-        self._now = range(period, period + 1)
+        self._now, self._prices = range(period, period + 1), prices
         # The forecaster has the counts as a matrix already, with guesses for the silent stations.
         rows = np.array([station in reported for station in self._history.stations])
         counts = scale_rows(self._history.forecaster.forecast(self._now), rows)
-        nothing = self.placement({})
-        self._stage = replace(
-            made.stage, weights=counts, held=nothing, add_penalty=0.0, discounts=None
-        )
-        self.requests, self.no_cache_cost = float(counts.sum()), self._stage.empty_cost
+        self._stage = replace(made.stage, weights=counts)
+        self.requests, self.no_cache_cost = float(counts.sum()), self.delivery(self.placement({}))
 
     def placement(self, holdings: Holdings) -> Placement:
         """The holdings as a matrix, without dropped contents, for which nobody asked."""
         return self._history.placement(holdings)
 
     def delivery(self, placement: Placement) -> float:
-        return objective(self._serving(placement), placement)
+        return delivery_at(self._prices, self._serving(placement), placement)
 
     def local(self, placement: Placement) -> float:
         return float(self._stage.weights.multiply(placement).sum())
 
     def origin(self, placement: Placement) -> float:
-        """The requests that go to the origin: the cost where it costs 1 and peers are free."""
-        topology = self._stage.topology
-        counting = replace(topology, origin_cost=1.0, costs=np.zeros_like(topology.costs))
-        return objective(
-            replace(self._serving(placement), topology=counting, per_byte=False), placement
-        )
+        """The requests that go to the origin."""
+        counting = replace(self._serving(placement), per_byte=False)
+        return float(counting.costs.weights[request_savings(counting, placement) == 0].sum())
 
     def change(self, change: PlacementChange) -> tuple[int, int, float]:
         """The adds, the evictions, and their penalties."""
         if change.start is change.end:
             return 0, 0, 0.0
         start = {station: change.start.get(station, ()) for station in change.end}
-        added = list(chain(*only_in(change.end, start).values()))
+        added = only_in(change.end, start)
         evicted = list(chain(*only_in(start, change.end).values()))
         price, adds = change.penalty, change.fetch_cost
-        if adds is None or not added:
-            adds = price.dearest_add(self._stage.topology.origin_cost) * self._units(added)
-        return len(added), len(evicted), adds + price.evict * self._units(evicted)
+        count = sum(map(len, added.values()))
+        if adds is None or not count:
+            units = [self._units(added.get(station, ())) for station in self._history.stations]
+            adds = math.fsum(add_prices(price, self._prices) * np.array(units, np.float64))
+        return count, len(evicted), adds + price.evict * self._units(evicted)
 
     def forecast(self, before: History) -> tuple[float | None, float | None]:
         """The requests foretold for the stations that reported, and the error by content."""
@@ -162,7 +160,7 @@ class _Costs:
         own = scale_rows(sparse.csr_array(stage.weights.multiply(placement)), stage.down)
         return replace(stage, weights=stage.weights - own)
 
-    def _units(self, contents: list[str]) -> int:
+    def _units(self, contents: Sequence[str]) -> int:
         return (
             sum(self._sizes.of_each(contents).tolist()) if self._stage.per_byte else len(contents)
         )

@@ -11,6 +11,7 @@ from rollcache.planning.footprints import Footprints
 from rollcache.planning.pins import pinned_holdings
 from rollcache.planning.situation import Situation
 from rollcache.planning.split_trials import Seen, SplitTrials
+from rollcache.planning.tariff import add_prices
 from rollcache.planning.weighing import Weighed
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Bools
@@ -47,7 +48,7 @@ def _stage(now: Situation, weighed: Weighed) -> Stage:
         network_arrays.capacities_of(network),
         sizes=now.sizes,
         held=state.history.placement(state.ledger.held),
-        add_penalty=penalty.dearest_add(network.origin_cost),
+        add_penalty=add_prices(penalty, now.prices),
         evict_penalty=penalty.evict,
         per_byte=network.cost_unit == "byte",
         frozen=frozen,

@@ -9,6 +9,7 @@ import numpy as np
 from rollcache.documents.network import Network
 from rollcache_optimizer import Solution, Solver, Stage, solve
 from rollcache_optimizer.fetch_prices import with_peer_prices
+from rollcache_optimizer.prices import Prices
 from rollcache_optimizer.reactive.allowance import allow_for
 
 
@@ -29,9 +30,11 @@ def solver_of(
     )
 
 
-def solve_at_fetch_prices(network: Network, stage: Stage, solver: Solver) -> tuple[Stage, Solution]:
+def solve_at_fetch_prices(
+    network: Network, prices: Prices, stage: Stage, solver: Solver
+) -> tuple[Stage, Solution]:
     """The stage with each add at the price of its path, and a plan that keeps the sources."""
-    priced, sources = with_peer_prices(stage, network.policy.replacements)
+    priced, sources = with_peer_prices(stage, prices, network.policy.replacements)
     return priced, solver(replace(priced, pinned=priced.pinned + sources))
 
 
@@ -43,7 +46,7 @@ def with_reactive_allowance(network: Network, stage: Stage) -> Stage:
     """
     if network.watches_caches:
         return stage
-    if not (network.reactive.share and stage.add_penalty and network.policy.has_horizon):
+    if not (network.reactive.share and stage.add_penalties.any() and network.policy.has_horizon):
         return stage
     spaces = {station.id: network.reactive.space(station.capacity) for station in network.stations}
     weights = allow_for(

@@ -103,7 +103,9 @@ class _Solving:
 
     def solve(self, stage: Stage) -> Priced:
         if self.prices_peers and self.now.penalty.add == "fetch":
-            stage, solution = scheme.solve_at_fetch_prices(self.now.network, stage, self.solver)
+            stage, solution = scheme.solve_at_fetch_prices(
+                self.now.network, self.now.prices, stage, self.solver
+            )
         else:
             solution = self.solver(stage)
         solution = self._spared(stage, solution)

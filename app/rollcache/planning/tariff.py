@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from rollcache.documents.network import Network, QuietHours
+from rollcache.documents.network import Network, QuietHours, UpdatePenalty
 from rollcache.planning.network_arrays import topology_of
 from rollcache_optimizer.arrays import Bools, Floats
 from rollcache_optimizer.prices import Prices
+
+
+def add_prices(penalty: UpdatePenalty, prices: Prices) -> Floats:
+    """What an add costs each station, unless a peer or its own cache has the bytes."""
+    return prices.from_origin if penalty.add == "fetch" else penalty.add * prices.factors
 
 
 class Tariff:

@@ -87,9 +87,7 @@ def take_turns(bidding: Bidding, contents: Ints, least: float, daring: bool) -> 
                 choices.margins[content] = -most / rules.sizes[content]
                 continue
         mark(costs, rules, content, moves, True)
-        # The first saving is a local hit's, and so the largest.
-        worth = costs.totals[content] * costs.savings[0]
-        enough = max(least * rules.sizes[content], _ROUNDING * worth)
+        enough = max(least * rules.sizes[content], _ROUNDING * costs.uncached[content])
         for _ in range(_ROUNDS):
             count = _list(bidding, content)
             best = _best(moves, count, _ANY)
@@ -188,8 +186,8 @@ def _claim(costs: Costs, moves: Moves, leaving: int, entering: int) -> bool:
         for station in (leaving, entering):
             if station < 0:
                 continue
-            for arc in range(costs.reach_starts[station], costs.reach_starts[station + 1]):
-                client, saving = costs.peers[arc], costs.savings[arc]
+            for arc in range(costs.served_starts[station], costs.served_starts[station + 1]):
+                client, saving = costs.served[arc], costs.served_savings[arc]
                 loses = station == leaving and saving >= cover.second[client]
                 if client == station or (
                     moves.asking[client] and (loses or saving > cover.best[client])

@@ -171,7 +171,7 @@ def _opening_market(
         np.where(counts > 0, rates[at], np.inf) for at in (first, first + counts // 4)
     )
     known = np.isfinite(scales) & (scales > 0)
-    scales[~known] = np.median(scales[known]) if known.any() else start.stage.topology.origin_cost
+    scales[~known] = np.median(scales[known]) if known.any() else start.stage.topology.origin_costs
     market.prices[SPACE] = np.where(np.isfinite(lowest), lowest, 0) if warm is None else warm
-    penalty = start.stage.add_penalty * start.stage.units[copies.contents].sum()
+    penalty = start.stage.add_penalties * start.stage.units[copies.contents].sum()
     return market, 0.1 * scales + 0.5 * penalty / max(copies.sizes.sum(dtype=np.float64), 1)

@@ -42,7 +42,6 @@ class Relaxation:
             demand_starts=starts_of(lengths * open_contents).astype(np.uint32),
             clients=stage.costs.clients[self.entries],
             weights=stage.costs.weights[self.entries],
-            totals=stage.costs.totals * open_contents,
         )
         self._contents = lanes.split(np.flatnonzero(open_contents), lengths[open_contents])
         self._stations = lanes.split(np.arange(stations), offers)
@@ -115,8 +114,8 @@ def _servings(
         for pair in range(pairs.starts[content], pairs.starts[content + 1]):
             station = pairs.stations[pair]
             if shares[pair] > 0 and costs.serving[station]:
-                for arc in range(costs.reach_starts[station], costs.reach_starts[station + 1]):
-                    client = costs.peers[arc]
-                    served[client] += shares[pair] * (costs.savings[arc] > toll_at[client])
+                for arc in range(costs.served_starts[station], costs.served_starts[station + 1]):
+                    client = costs.served[arc]
+                    served[client] += shares[pair] * (costs.served_savings[arc] > toll_at[client])
         for entry in range(first, last):
             servings[entry] = served[costs.clients[entry]]

@@ -58,8 +58,8 @@ def _profits(costs: Costs, pairs: Pairs, contents: Ints, search: _Search, profit
             station, locked = pairs.stations[first + pair], pairs.locked[first + pair]
             for client in range(len(costs.serving)):
                 search.rates[client] = 0.0
-            for arc in range(costs.reach_starts[station], costs.reach_starts[station + 1]):
-                search.rates[costs.peers[arc]] = costs.savings[arc] * costs.serving[station]
+            for arc in range(costs.served_starts[station], costs.served_starts[station + 1]):
+                search.rates[costs.served[arc]] = costs.served_savings[arc] * costs.serving[station]
             for entry in range(entries):
                 rate = search.rates[costs.clients[demand + entry]]
                 search.savings[pair, entry] = costs.weights[demand + entry] * rate

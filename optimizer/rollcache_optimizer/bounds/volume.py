@@ -8,7 +8,7 @@ from rollcache_optimizer.arrays import Floats, Ints, Placement, among, columns_o
 from rollcache_optimizer.auction.moves import FETCH, SPACE
 from rollcache_optimizer.bounds.relaxation import Relaxation
 from rollcache_optimizer.compiled import kernel
-from rollcache_optimizer.delivery import Cover, find_cover
+from rollcache_optimizer.delivery import Cover, find_cover, origin_cost_of
 from rollcache_optimizer.feasibility.repair import Start
 from rollcache_optimizer.lanes import Lanes
 from rollcache_optimizer.stage import Costs
@@ -28,7 +28,7 @@ def volume_bound(
     valid whatever they are, and whenever the deadline stops it.
     """
     relaxed = Relaxation(start, prices, prices * (_FLOOR_SHARE if lanes.count > 1 else 0), lanes)
-    costs, origin_cost = relaxed.costs, start.stage.topology.origin_cost
+    costs = relaxed.costs
     sizes = np.repeat(start.stage.sizes, np.diff(costs.demand_starts)).astype(np.float64)
     tolls = _tolls_that_support(start, costs, placement, prices)
     trial, servings = np.zeros((2, len(tolls)))
@@ -40,9 +40,7 @@ def volume_bound(
     for step in range(steps):
         if norm == 0 or cost - best <= _CLOSE_ENOUGH * cost or time.perf_counter() > deadline:
             break
-        _advance(
-            tolls, direction, sizes, costs.weights, pace * (cost - best) / norm, origin_cost, trial
-        )
+        _advance(costs, tolls, direction, sizes, pace * (cost - best) / norm, trial)
         bound = relaxed.solve(trial, servings)
         if better := bound > best:
             best, tolls, trial = bound, trial, tolls
@@ -90,17 +88,12 @@ def _share_rents(
 
 @kernel
 def _advance(
-    tolls: Floats,
-    direction: Floats,
-    sizes: Floats,
-    weights: Floats,
-    length: float,
-    ceiling: float,
-    trial: Floats,
+    costs: Costs, tolls: Floats, direction: Floats, sizes: Floats, length: float, trial: Floats
 ) -> None:
     """Step from the tolls to `trial`, equally in toll x weight per size: the prices' unit."""
     for entry in range(len(tolls)):
-        change = length * direction[entry] * sizes[entry] / max(weights[entry], 1e-300)
+        change = length * direction[entry] * sizes[entry] / max(costs.weights[entry], 1e-300)
+        ceiling = origin_cost_of(costs, costs.clients[entry])
         trial[entry] = min(max(tolls[entry] + change, 0.0), ceiling)
 
 

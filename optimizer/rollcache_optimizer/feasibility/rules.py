@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement, columns_of, copies_of
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Placement, columns_of
 from rollcache_optimizer.compiled import inline_kernel
 from rollcache_optimizer.stage import Stage
 
 
 class Rules(NamedTuple):
     sizes: Ints
-    add_penalties: Floats  # per content, without a discount
-    least_adds: Floats  # with the largest
+    units: Floats
+    add_penalties: Floats  # per station and unit, without a discount
+    least_adds: Floats  # per content, at any station
     evict_penalties: Floats
     banned: Bools
     required: Bools  # the last serving copy stays
@@ -25,14 +26,15 @@ class Rules(NamedTuple):
     locked_stations: Ints
     discount_starts: Ints
     discount_stations: Ints
-    discounted_adds: Floats
+    discounted_adds: Floats  # per unit
 
 
 def rules_of(stage: Stage, locked: Placement, required: Bools, fetch_limits: Ints) -> Rules:
     discounts = sparse.csc_array(stage.shape) if stage.discounts is None else stage.discounts
     return Rules(
         stage.sizes,
-        stage.add_penalty * stage.units,
+        stage.units,
+        stage.add_penalties,
         stage.least_add_costs,
         stage.evict_penalty * stage.units,
         stage.banned,
@@ -43,7 +45,7 @@ def rules_of(stage: Stage, locked: Placement, required: Bools, fetch_limits: Int
         *columns_of(stage.held),
         *columns_of(locked),
         *columns_of(discounts),
-        (stage.add_penalty - discounts.data) * stage.units[copies_of(discounts)[1]],
+        stage.add_penalties[discounts.indices] - discounts.data,
     )
 
 
@@ -64,7 +66,8 @@ def least_further_cost(rules: Rules, content: int, holders: Ints) -> float:
 @inline_kernel
 def add_cost(rules: Rules, content: int, station: int) -> float:
     at = _position(rules.discount_starts, rules.discount_stations, content, station)
-    return float(rules.add_penalties[content] if at < 0 else rules.discounted_adds[at])
+    price = rules.add_penalties[station] if at < 0 else rules.discounted_adds[at]
+    return float(price * rules.units[content])
 
 
 @inline_kernel

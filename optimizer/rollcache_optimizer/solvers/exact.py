@@ -42,16 +42,17 @@ def exact(stage: Stage, *, time_limit: float = math.inf, seed: int = 0) -> Solut
 def _add_routing(program: Program, content: int) -> None:
     """Add a content's routing. Equally far stations share a variable: the LP stays as tight."""
     stage, copies = program.start.stage, program.serving(content)
-    costs, origin_cost = stage.costs, stage.topology.origin_cost
+    costs, topology = stage.costs, stage.topology
     for entry in range(costs.demand_starts[content], costs.demand_starts[content + 1]):
-        peers, distances = (part.tolist() for part in stage.topology.reach(costs.clients[entry]))
+        client = costs.clients[entry]
+        peers, distances = (part.tolist() for part in topology.reach(client))
         holders = [
             (d, copies[peer]) for peer, d in zip(peers, distances, strict=True) if peer in copies
         ]
         shares: list[tuple[pulp.LpVariable, int]] = []
         for distance, ring in groupby(holders, key=lambda holder: holder[0]):
             share = program.problem.add_variable(f"y{entry}_{len(shares)}", 0, 1)
-            program.terms[share] = costs.weights[entry] * (distance - origin_cost)
+            program.terms[share] = costs.weights[entry] * (distance - topology.origin_costs[client])
             program.at_most([(share, 1), *((x, -1) for _, x in ring)], 0)
             shares.append((share, 1))
         if len(shares) > 1:

@@ -45,12 +45,12 @@ def greedy(
 
 
 def heaviest_contents(stage: Stage, limit: int | None) -> Ints:
-    """The contents that could be placed, by their weight over the whole network.
+    """The contents that could be placed, by what the origin costs for them in all.
 
     Without a limit, these are the heaviest that fit in the network, or in any one of its islands.
     So an island's demand, however large, keeps no other island's contents from being examined.
     """
-    totals = stage.totals
+    totals = stage.priced_totals
     capacities = stage.capacities[~stage.down]
     placeable = (totals > 0) & ~stage.banned & (stage.sizes <= capacities.max(initial=0))
     ranked = np.flatnonzero(placeable)
@@ -62,7 +62,7 @@ def heaviest_contents(stage: Stage, limit: int | None) -> Ints:
     islands = stage.topology.islands
     if islands.any():
         members = sparse.csr_array((np.ones(len(islands)), (islands, np.arange(len(islands)))))
-        weights = members @ stage.weights
+        weights = sparse.csr_array(members * stage.topology.relative_origin_costs) @ stage.weights
         weights.sort_indices()
         for island, space in enumerate(members @ (stage.capacities * ~stage.down)):
             row = slice(*weights.indptr[island : island + 2])

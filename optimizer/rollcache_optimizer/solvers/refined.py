@@ -130,6 +130,6 @@ def _sampled_prices(
 def _contenders(stage: Stage, placement: Placement) -> Ints:
     """The contents that have a copy or might pay for one, heaviest first."""
     placed = np.diff((placement + stage.held).indptr) > 0
-    pays = stage.totals * stage.topology.origin_cost > stage.least_add_costs / stage.units
+    pays = stage.costs.uncached > stage.least_add_costs
     contents = np.flatnonzero((placed | pays) & ~stage.banned)
-    return contents[np.argsort(-stage.totals[contents], kind="stable")]
+    return contents[np.argsort(-stage.priced_totals[contents], kind="stable")]

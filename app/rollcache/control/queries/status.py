@@ -22,6 +22,7 @@ from rollcache.documents.status import (
     StationTrouble,
     Status,
 )
+from rollcache.planning.network_arrays import topology_of
 from rollcache_db import periods, progress
 from rollcache_db.plans import PlanRow
 
@@ -67,6 +68,7 @@ def status_of(view: View) -> Status:
     states = Counter(station.state for station in stations)
     error = progress.planning_error(view.connection, view.id)
     scores = newest_scores(view, None, _SCORES)
+    one_request = float(topology_of(network).origin_costs.max())
     warnings = [
         error and f"Planning failed: {error}",
         _unplanned(view),
@@ -84,7 +86,7 @@ def status_of(view: View) -> Status:
         states={state: states[state] for state in get_args(StationState)},
         reported_period_start=max(starts.values(), default=None),
         plan=plan and summary_of(view, plan),
-        gap=_gap(plan, max(network.origin_cost, scores[0].no_cache_cost if scores else 0)),
+        gap=_gap(plan, max([one_request, *(score.no_cache_cost for score in scores)])),
         forecast_error=error_of(totals.accuracy),
         planning_error=error,
         scores=scores,
