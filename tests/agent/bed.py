@@ -51,8 +51,11 @@ class Bed(ExitStack):
         self.hours = 0
         self.lua = True
 
-    def network(self, *names, capacity=10_000, urls=None, secure=None, **settings):
-        """Linked in a row. A plan holds what was asked for in its own period."""
+    def network(self, *names, capacity=10_000, urls=None, secure=None, own=None, **settings):
+        """Linked in a row. A plan holds what was asked for in its own period.
+
+        `own` has more fields for some stations.
+        """
         ports = processes.free_ports(2 * len(names))
         for name in names:
             self.sites[name] = processes.Site(name, self.folder / name, ports.pop(), ports.pop())
@@ -63,7 +66,10 @@ class Bed(ExitStack):
         if secure:
             urls = {name: f"https://localhost:{s.peer_port}" for name, s in self.sites.items()}
         document = {
-            "stations": [{"id": name, "capacity": capacity, "url": urls[name]} for name in names],
+            "stations": [
+                {"id": name, "capacity": capacity, "url": urls[name]} | (own or {}).get(name, {})
+                for name in names
+            ],
             "links": [{"between": names[n : n + 2], "cost": 1} for n in range(len(names) - 1)],
             "update_penalty": 0,
             "policy": {"name": "myopic", "timing": "same_period", "forecaster": "ar"},

@@ -13,6 +13,7 @@ from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import Copy, new_name
 from rollcache.agent.store.download import Download
 from rollcache.agent.store.store import Store
+from rollcache.documents.fields import spelled, time_at
 from rollcache.documents.network import Reactive
 from rollcache.documents.stations import Assignment, Peer
 from tests.agent.origin import one_origin
@@ -127,13 +128,14 @@ class Station:
             self.orders, self.store, self.cache, downloads, self.acks.append, self.clock
         )
 
-    def news(self, add=(), evict=(), routes=None, purge=(), gap=False, **details):
-        """The next plan. `details` are those of each add."""
+    def news(self, add=(), evict=(), routes=None, purge=(), gap=False, age=0, **details):
+        """The next plan, for the period of `age` seconds ago. `details` are those of each add."""
         base = self.own.version
         self.own = self.own.model_copy(update={"version": base + 1, "contents": list(add)})
         actions = {
             "version": base + 1,
             "base_version": base,
+            "period_start": spelled(time_at(int(self.clock.now) // PERIOD * PERIOD - age)),
             "add": [{"content": c, "size": SIZE, "sources": ["origin"]} | details for c in add],
             "evict": evict,
             "routes": routes or {},

@@ -26,10 +26,8 @@ class StoppedHalfway(threading.Event):
         super().__init__()
         self._job = job
 
-    def wait(self, timeout=None):
-        if self._job.received >= SIZE / 2:
-            self.set()
-        return self.is_set()
+    def is_set(self):
+        return self._job.received >= SIZE / 2 or super().is_set()
 
 
 @pytest.fixture

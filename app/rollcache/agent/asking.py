@@ -19,6 +19,7 @@ from rollcache.agent.origin import Origin
 from rollcache.agent.servers import Server
 from rollcache.logs.request import AGENT
 
+REFUSALS = (400, 401, 403)
 _PEER_PATIENCE = httpx2.Timeout(5, connect=2)
 _ORIGIN_PATIENCE = httpx2.Timeout(20, connect=10)
 _REDIRECTS = (302, 303, 307)
@@ -79,7 +80,7 @@ class Asker:
     ) -> Iterator[httpx2.Response]:
         """Ask by the content's path, and if that is refused by a client's link."""
         response = self._follow(origin, path, headers)
-        if response.status_code in (400, 401, 403) and link:
+        if response.status_code in REFUSALS and link:
             response.close()
             response = self._follow(origin, link, headers)
         with closing(response):

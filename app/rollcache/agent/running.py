@@ -23,6 +23,7 @@ from rollcache.agent.clock import Clock
 from rollcache.agent.disk import make_folder
 from rollcache.agent.filling.checking import check_briefly
 from rollcache.agent.filling.fetching import Fetcher
+from rollcache.agent.filling.pacing import Pace
 from rollcache.agent.filling.reconciler import Downloads, Reconciler
 from rollcache.agent.loops import STEP_SECONDS, Parts, keep_running
 from rollcache.agent.orders.news import catch_up
@@ -161,7 +162,8 @@ def _wired(
         else FileCache(store)
     )
     with ExitStack() as stack:
-        fetcher = Fetcher(store, settings, clock, serves_clients=cache.serves_clients)
+        pace = Pace(clock, settings.fetch_rate, lambda: orders.assignment.uplink, cache.inflow)
+        fetcher = Fetcher(store, settings, clock, serves_clients=cache.serves_clients, pace=pace)
         stack.callback(fetcher.close)
         pool = ThreadPoolExecutor(settings.fetches)
         downloads = Downloads(fetcher.fetch, pool, settings.fetches, mailbox.links)

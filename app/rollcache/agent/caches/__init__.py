@@ -22,6 +22,7 @@ class Adoptable:
     read: Callable[[], httpx2.Response | None] = lambda: None  # from the disk
     server: Server | None = None  # or else ask here, as a peer would
     headers: Mapping[str, str] = field(default_factory=dict)
+    is_whole: bool = False  # so that nothing has to enter the station
 
 
 class Reactive(Protocol):
@@ -69,6 +70,9 @@ class Cache(Protocol):
     @property
     def troubles(self) -> Mapping[str, str]:
         """Why it does not have all that it was given, by cause. For any thread."""
+
+    def inflow(self) -> int | None:
+        """A running count of the bytes that it has fetched for others, if any. For any thread."""
 
     def put(self, content: str, cancelled: threading.Event) -> Copy:
         """Take a downloaded copy over, and return its new record. For any thread."""

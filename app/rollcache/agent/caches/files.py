@@ -36,6 +36,9 @@ class FileCache(Cache):
             if (held := store.get(content)) and held.handed_over:  # so it is no plain file
                 store.remove(content)
 
+    def inflow(self) -> int | None:
+        return None
+
     def put(self, content: str, cancelled: threading.Event) -> Copy:
         raise NotImplementedError("plain files stay where they were downloaded")
 

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from rollcache.agent import caching
 from rollcache.agent.asking import (
+    REFUSALS,
     Ask,
     Asker,
     ChangedError,
@@ -25,7 +26,8 @@ from rollcache.agent.asking import (
 )
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.jobs import Job
-from rollcache.agent.filling.pausing import OriginPause
+from rollcache.agent.filling.pacing import Pace
+from rollcache.agent.filling.pausing import BusyError, OriginPause
 from rollcache.agent.origin import Origin
 from rollcache.agent.servers import Server
 from rollcache.agent.settings import Settings
@@ -39,12 +41,17 @@ _SLOWEST_PEER = 64_000  # bytes a second, once its patience is used up
 _PEER_GRACE_SECONDS = 5
 _PEER_REST_SECONDS = 30  # after it failed to answer, so that it does not hold up every add
 _A_BYTE = {"Range": "bytes=0-0"}
+_AS_A_CHILD = {"X-Rollcache-Peer": "home", "X-Rollcache-Askers": "agent"}
 _OWN = "reactive"  # the source that is no download
 _log = logging.getLogger(__name__)
 
 
 class NotYetError(FetchError):
     """The peer that fetches the content for the network does not have it yet."""
+
+
+class _StatusError(FetchError):
+    """The answer is not the file."""
 
 
 class Fetcher:
@@ -54,17 +61,22 @@ class Fetcher:
     """
 
     def __init__(
-        self, store: Store, settings: Settings, clock: Clock, *, serves_clients: bool
+        self,
+        store: Store,
+        settings: Settings,
+        clock: Clock,
+        *,
+        serves_clients: bool,
+        pace: Pace | None = None,
     ) -> None:
         self._store, self._origins, self._clock = store, settings.origins, clock
-        self._rate = settings.fetch_rate
+        self._pace = pace or Pace(clock, settings.fetch_rate)
         self._serves_clients = serves_clients
         self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
         self._asker = Asker(settings.ca_file)
         self._pauses: dict[Server, OriginPause] = defaultdict(partial(OriginPause, clock))
         self._lock = threading.Lock()
         self._received: Counter[str] = Counter()
-        self._paid_until = 0.0  # when the rate allows all the bytes so far
         self._resting_until: dict[Server, float] = {}
 
     def close(self) -> None:
@@ -89,6 +101,8 @@ class Fetcher:
                     return copy
             if job.waits and not self._is_resting(job.peers[0]):
                 raise NotYetError("its peer has yet to fetch it")
+            if job.parent and (copy := self._from_parent(job, job.parent)):
+                return copy
             try:
                 return self._from_origin(job)
             except ChangedError:
@@ -143,12 +157,37 @@ class Fetcher:
         return self._from_peer(job, server, own=True) if server else None
 
     def _from_peer(self, job: Job, peer: Server, *, own: bool = False) -> Copy | None:
-        if self._is_resting(peer):
-            return None
         more = {} if job.purge_mark is None else {"X-Rollcache-Purged": str(job.purge_mark)}
         if own:
             more |= job.adoptable.headers
         ask: Ask = lambda headers: self._ask_peer(peer, job.content, headers | more)  # noqa: E731
+        with suppress(FetchError):  # only the origin's word counts
+            return self._from_station(job, peer, ask, own=own)
+        return None
+
+    def _from_parent(self, job: Job, parent: Server) -> Copy | None:
+        more = _AS_A_CHILD | {"X-Rollcache-Purged": str(job.newest_purge)}
+
+        @contextmanager
+        def ask(headers: dict[str, str]) -> Iterator[httpx2.Response]:
+            with self._ask_peer(parent, job.content, headers | more) as response:
+                # Without that header, an error is the parent's own.
+                if response.is_error and "X-Rollcache-Cache" not in response.headers:
+                    raise FetchError("the parent refuses")
+                if response.status_code in REFUSALS and job.link:
+                    raise FetchError("the origin wants a client's link")
+                yield response
+
+        try:
+            return self._from_station(job, parent, partial(self._pause_for(job).ask, ask))
+        except (BusyError, _StatusError):
+            raise
+        except FetchError:
+            return None
+
+    def _from_station(self, job: Job, peer: Server, ask: Ask, *, own: bool = False) -> Copy | None:
+        if self._is_resting(peer):
+            return None
         try:
             with self._first_answer(job, ask, "peer") as response:
                 # A peer whose copy has gone passes the origin's answer on.
@@ -156,8 +195,6 @@ class Fetcher:
                 copy = self._copy(
                     job, response, ask, "origin" if missed else _OWN if own else "peer"
                 )
-        except FetchError:  # only the origin's word counts
-            return None
         except httpx2.HTTPError as error:
             _log.warning("The peer at %s failed: %s", peer.url, _cause(error))
             self._resting_until[peer] = self._clock.monotonic() + _PEER_REST_SECONDS
@@ -214,9 +251,7 @@ class Fetcher:
         if job.cancelled.is_set():
             raise FetchError("cancelled")
         stale, (origin, path) = job.stale, self._locate(job.content)
-        with self._lock:
-            pause = self._pauses[origin.server]
-        ask = partial(pause.ask, partial(self._asker.origin, origin, path, job.link))
+        ask = partial(self._pause_for(job).ask, partial(self._asker.origin, origin, path, job.link))
         conditions = caching.conditions(stale.headers) if stale else {}
         with ask(conditions) if conditions else self._first_answer(job, ask, "origin") as response:
             status, headers = response.status_code, headers_of(response)
@@ -229,6 +264,10 @@ class Fetcher:
             if stale and status == 200:
                 self._store.remove(job.content)
             return self._copy(job, response, ask, "origin")
+
+    def _pause_for(self, job: Job) -> OriginPause:
+        with self._lock:
+            return self._pauses[self._locate(job.content)[0].server]
 
     def _first_answer(
         self, job: Job, ask: Ask, source: str
@@ -270,7 +309,7 @@ class Fetcher:
     ) -> Form:
         if (status := response.status_code) != 200:
             passing = status >= 500 or status == 408
-            raise FetchError(f"the origin answered {status}", final=not passing)
+            raise _StatusError(f"the origin answered {status}", final=not passing)
         headers = self._storable(job, response, {})
         chunked = "transfer-encoding" in headers
         length = None if chunked or "content-length" not in headers else headers["content-length"]
@@ -352,23 +391,18 @@ class Fetcher:
         """The body, no faster than the rate allows. A peer that trickles is given up."""
         credit, asked = float(_PEER_GRACE_SECONDS), self._clock.monotonic()
         for chunk in body:
-            now = self._clock.monotonic()
-            credit += len(chunk) / _SLOWEST_PEER - (now - asked)
-            pause = 0 if source == _OWN else self._book(source, len(chunk), now)
+            credit += len(chunk) / _SLOWEST_PEER - (self._clock.monotonic() - asked)
+            if source != _OWN:
+                with self._lock:
+                    self._received[source] += len(chunk)
             if source == "peer" and credit < 0:
                 raise httpx2.ReadTimeout("it is too slow")
-            if job.cancelled.wait(max(pause, 0)):
+            if not (source == _OWN and job.adoptable.is_whole):
+                self._pace.wait(len(chunk), job.cancelled)
+            if job.cancelled.is_set():
                 raise FetchError("cancelled")
             yield chunk
             asked = self._clock.monotonic()
-
-    def _book(self, source: str, size: int, now: float) -> float:
-        """Count these bytes, and return how long the rate has the download wait."""
-        with self._lock:
-            self._received[source] += size
-            if self._rate:
-                self._paid_until = max(self._paid_until, now) + size / self._rate
-            return self._paid_until - now
 
 
 def _confirms(status: int, headers: caching.Headers, stale: Copy) -> bool:

@@ -15,11 +15,14 @@ class Job:
     content: str
     period_seconds: int
     peers: Sequence[Server] = ()
+    parent: Server | None = None  # to ask in the origin's place
     adoptable: Adoptable = field(default_factory=Adoptable)
     planned_size: int | None = None
     waits: bool = False  # for the first peer, for as long as it answers
     link: str | None = None  # a client's URL for it, in case the origin wants its signature
     purge_mark: int | None = None  # that a peer must have reached, if the content was purged
+    newest_purge: int = 0  # that the parent must have reached
+    is_nightly: bool = False  # it stops when the quiet hours end
     stale: Copy | None = None  # the copy to revalidate
     generation: str = ""  # which a purge of the content changes
     partial: Partial | None = None  # to resume, and afterwards what the fetch has left of it

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
 
 from rollcache.agent import caching
@@ -20,7 +21,7 @@ from rollcache.agent.orders.orders import Orders
 from rollcache.agent.servers import Server
 from rollcache.agent.store.copies import Copy
 from rollcache.agent.store.partials import Partial, Partials
-from rollcache.agent.store.store import Store
+from rollcache.agent.store.store import NoRoomError, Store
 from rollcache.documents.fields import MAX_SIZE, quoted
 from rollcache.documents.stations import Ack
 from rollcache.spelling import Purged
@@ -29,6 +30,7 @@ _LONGEST_REROUTE_SECONDS = 30  # between two changes of the routes during a long
 _IDLE_SPEED_UP = 15  # outside a fill, changes are few and need not wait for company
 _LONGEST_RETRY_SECONDS = 60  # of a revalidation
 _TRIES = 3  # of a handover, or of a download that a busy origin refuses
+_NEXT_NIGHT_SECONDS = 30 * 3600  # a day, and time for the night's plans to come round to a file
 _FEW = 1000  # copies or routes, whose complete lists cost next to nothing
 _log = logging.getLogger(__name__)
 
@@ -65,12 +67,13 @@ class Reconciler:
         self._running: dict[Future[Copy], Job] = {}
         self._outcome = Outcome()
         self._given_up: set[str] = set()  # until the next plan
+        self._paused: dict[str, None] = {}  # until the quiet hours
         self._refusals: Counter[str] = Counter()
         self._busy: BusyError | None = None
         self._unsettled_since: float | None = None
         self._rerouted_at = 0.0
         self._begin(None, jitter=False)
-        self._partials = Partials(store, self._may_resume)
+        self._partials = Partials(store, self._wants, self._may_resume)
         cache.note([*store.contents(), *orders.wanted.contents()])
 
     def close(self) -> None:
@@ -92,7 +95,7 @@ class Reconciler:
         behind = since is not None and self._clock.monotonic() - since > max(period, 60)
         unknown = self._orders.is_unclaimed or not self._orders.version
         small = self._is_small and len(self._store) <= _FEW
-        return small or behind or self._run_once or unknown
+        return small or behind or self._run_once or unknown or bool(self._paused)
 
     def take(self, news: News, *, jitter: bool) -> None:
         own = news.assignment.model_copy(update={"contents": []})
@@ -135,6 +138,7 @@ class Reconciler:
         """Go on until a fetch ends, or for this long. False if there is nothing left to do."""
         self._collect()
         self._cache.connect()
+        self._follow_hours()
         while len(self._running) < self._downloads.at_once and self._start_next():
             pass
         adding = self._backlog.has_adds or any(not job.stale for job in self._running.values())
@@ -148,6 +152,14 @@ class Reconciler:
         elif adding:
             self._clock.sleep(seconds)
         return bool(self._running or adding)
+
+    def _follow_hours(self) -> None:
+        if self._orders.may_fill():
+            self._consider(list(self._paused))
+        else:
+            for job in self._running.values():
+                if job.is_nightly:
+                    job.cancelled.set()
 
     def _purge(self, purged: Purged, *, saved: bool) -> None:
         for content in purged.among(self._store.contents()):
@@ -173,6 +185,7 @@ class Reconciler:
         if touched is None:
             self._backlog.clear()
             self.progress.clear()
+            self._paused.clear()
             touched = [*dict.fromkeys([*self._orders.wanted.contents(), *self._store.contents()])]
         retried, self._given_up = self._given_up, set()
         self._consider([*touched, *retried.difference(touched)])
@@ -192,6 +205,8 @@ class Reconciler:
         if self._store.get(content) or content in self._given_up:
             return False
         is_wanted = self._orders.wanted.size(content) is not None
+        if self._orders.assignment.quiet_hours:  # the next night's plan may want it again
+            is_wanted |= self._clock.time() - partial.written_at(self._store) < _NEXT_NIGHT_SECONDS
         return is_wanted and partial.generation == self._generation(content)
 
     def _consider(self, contents: Iterable[str]) -> None:
@@ -201,6 +216,7 @@ class Reconciler:
             held, size = self._store.get(content), self._orders.wanted.size(content)
             wanted = size is not None or not self._orders.version
             self._store.set_spare(content, not wanted)
+            self._paused.pop(content, None)
             if size is not None and not held and content not in self._given_up:
                 missing.append(content)
                 self.progress.expect(content, size)
@@ -251,8 +267,16 @@ class Reconciler:
                 job.peers = [peer for source in want.sources if (peer := self._peers.get(source))]
                 waits = want.waits and self._peers.get(want.sources[0])
                 job.waits = bool(waits) and self._backlog.may_wait(want.size or 0)
-            job.generation, job.partial = self._generation(content), self._partials.take(content)
+            own = self._orders.assignment
+            if own.parent and not route.written:
+                job.parent, job.newest_purge = self._peers.get(own.parent), own.purge_mark
             job.adoptable = self._cache.reactive.adoptable(content, whole=bool(job.peers))
+            job.is_nightly = want.is_nightly and not job.adoptable.is_whole
+            if job.is_nightly and not self._orders.may_fill():
+                self._paused[content] = None
+                self.progress.strike(content)
+                return
+            job.generation, job.partial = self._generation(content), self._partials.take(content)
             self._running[self._downloads.pool.submit(self._downloads.fetch, job)] = job
 
     def _start_handover(self, content: str) -> None:
@@ -339,22 +363,28 @@ class Reconciler:
             self._outcome.uncacheable.append(content)
 
     def _settle(self) -> None:
-        """The adds are done, so switch the routes, evict and ack."""
-        evictions = [] if self._orders.is_unclaimed else self._store.spare()
+        """The adds are done or paused, so switch the routes, evict and ack."""
+        # What should have made room for a paused add serves on, until the day's plan decides.
+        evictions = [] if self._orders.is_unclaimed or self._paused else self._store.spare()
         self._cache.reactive.release_all()
         self._cache.withhold(evictions)
         self._cache.publish(routes=True)
         for content in evictions:
             self._store.remove(content)
+        if self._orders.assignment.quiet_hours and not self._orders.is_unclaimed:
+            with suppress(NoRoomError):  # what is spare must fit the plan's share of the disk
+                self._store.reserve(0)
         self._take_changes()
+        self._orders.note_settled(self._paused)
         self._unsettled_since = None
         if self._orders.version:
             _log.info(
-                "Plan %d: %d added, %d failed, %d held",
+                "Plan %d: %d added, %d failed, %d held%s",
                 self._orders.version,
                 self._outcome.added,
                 len(self._outcome.failed),
                 len(self._store),
+                f", {len(self._paused)} wait for the quiet hours" if self._paused else "",
             )
         self._ack()
 

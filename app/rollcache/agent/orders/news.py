@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
@@ -34,6 +35,11 @@ class Lists:
     @property
     def rejoined(self) -> bool:
         return bool(next(self.each("rejoined"), False))
+
+    @property
+    def period_start(self) -> datetime | None:
+        text = next(self.each("period_start"), None)
+        return datetime.fromisoformat(text) if text else None
 
     def purged(self) -> Purged:
         return Purged(self.each("purge.item"), self.each("purge_prefixes.item"))

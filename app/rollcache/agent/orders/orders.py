@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Self
 
 from pydantic import ValidationError
@@ -13,12 +13,14 @@ from rollcache.agent.orders import routes, stamps, wanted
 from rollcache.agent.orders.head import FirstFormat, Head
 from rollcache.agent.orders.news import Lists, News
 from rollcache.agent.settings import Settings
-from rollcache.documents.fields import quoted
+from rollcache.documents.fields import quoted, time_at
+from rollcache.documents.network import QuietHours
 from rollcache.documents.stations import Assignment
 from rollcache.problems import InputError
 from rollcache.spelling import Purged
 
 _FILE, _FIRST_FILE = "orders.sqlite", "orders.json"
+_DAY_SECONDS = 86400
 _log = logging.getLogger(__name__)
 
 
@@ -103,6 +105,16 @@ class Orders:
         """Whether copies outside the plan must stay until a plan has started from the inventory."""
         return self._head.unclaimed or self._head.renamed
 
+    def may_fill(self) -> bool:
+        """Whether the adds that wait for the quiet hours may go on, in the clock's period."""
+        hours, period = self.assignment.quiet_hours, self.period_seconds()
+        return not hours or hours.include(time_at(int(self._clock.time()) // period * period))
+
+    def note_settled(self, paused: Container[str]) -> None:
+        """Only these adds still wait. A copy that is lost later is fetched again at once."""
+        with self._db.change():
+            self.wanted.keep_nightly(paused)
+
     def check_name(self, own: Assignment) -> None:
         """A store may pass to a new name only if the network no longer has the old one."""
         if self._head.renamed and any(peer.id == self.assignment.id for peer in own.peers):
@@ -128,6 +140,8 @@ class Orders:
                 self.routes.replace(lists.routes())
             elif lists:
                 touched = self._apply_changes(lists)
+            if lists and (hours := news.assignment.quiet_hours):
+                self.wanted.schedule(lists.adds(), by_night=self._is_for_tonight(lists, hours))
             self.stamps.note_purge(purged, self._clock.time())
             head = Head(network=self._head.network, assignment=news.assignment)
             head.epoch = head.epoch if news.gap else self.epoch
@@ -140,6 +154,13 @@ class Orders:
         """Give these contents new keys, and keep their requests away from peers."""
         with self._db.change():
             return self.stamps.note_writes(stamps, self.assignment.capacity)
+
+    def _is_for_tonight(self, lists: Lists, hours: QuietHours) -> bool:
+        """The clock has no say in a plan for a past date, as in a replay."""
+        start = lists.period_start
+        if not (start and hours.include(start)):
+            return False
+        return self._clock.time() - start.timestamp() < self.period_seconds() + _DAY_SECONDS
 
     def _apply_changes(self, lists: Lists) -> list[str]:
         adds, evictions = list(lists.adds()), list(lists.evictions())

@@ -1,7 +1,7 @@
 """The contents that the plan places at this station."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, NamedTuple
 
 from rollcache.agent.database import Database
@@ -9,6 +9,7 @@ from rollcache.agent.database import Database
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS wanted (content TEXT PRIMARY KEY, rank, size, sources, waits, old_route)
     WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS nightly (content TEXT PRIMARY KEY) WITHOUT ROWID;
 """
 _LAST = 2**40  # the rank of a content that no add has named
 Add = dict[str, Any]  # as the controller's JSON has it
@@ -18,6 +19,7 @@ class Want(NamedTuple):
     size: int | None
     sources: list[str]  # the peers to try, in order
     waits: bool  # for the first of them, which is fetching it from the origin
+    is_nightly: bool  # to be fetched only in the quiet hours
 
 
 class Wanted:
@@ -43,7 +45,8 @@ class Wanted:
         size, sources, waits, old_route = row
         # The peer that it was routed to may not have evicted it yet.
         peers = dict.fromkeys([*json.loads(sources or "[]"), old_route])
-        return Want(size, [peer for peer in peers if peer], bool(waits))
+        is_nightly = self._db.one("SELECT 1 FROM nightly WHERE content = ?", content)
+        return Want(size, [peer for peer in peers if peer], bool(waits), bool(is_nightly))
 
     def add(self, adds: Iterable[Add]) -> None:
         # Until its add is done, a content is still best asked of the peer that had it.
@@ -62,6 +65,18 @@ class Wanted:
                 for rank, add in enumerate(adds)
             ),
         )
+
+    def schedule(self, adds: Iterable[Add], *, by_night: bool) -> None:
+        """The newest plan that adds a content says whether it can wait for the quiet hours."""
+        for add in adds:
+            if by_night and not add.get("urgent"):
+                self._db.execute("REPLACE INTO nightly VALUES (?)", add["content"])
+            else:
+                self._db.execute("DELETE FROM nightly WHERE content = ?", add["content"])
+
+    def keep_nightly(self, contents: Container[str]) -> None:
+        done = (one for one in self._db.column("SELECT * FROM nightly") if one not in contents)
+        self._db.execute_many("DELETE FROM nightly WHERE content = ?", zip(done))
 
     def remove(self, contents: Iterable[str]) -> None:
         self._db.execute_many("DELETE FROM wanted WHERE content = ?", zip(contents))

@@ -6,14 +6,13 @@ from contextlib import closing
 
 import httpx2
 
-from rollcache.agent.asking import Asker
+from rollcache.agent.asking import REFUSALS, Asker
 from rollcache.agent.servers import Server
 from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import PROBE_TARGET
 from rollcache.documents.fields import quoted
 from rollcache.documents.stations import Assignment, Peer
 
-_REFUSALS = (400, 401, 403)
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2, 30
 
 
@@ -47,4 +46,4 @@ def _fault_of(asker: Asker, peer: Peer) -> str | None:
             status = response.status_code
     except httpx2.HTTPError as error:
         return f"cannot be reached at {server.url}: {str(error) or type(error).__name__}"
-    return f"answers {status} at {server.url}" if status in _REFUSALS else None
+    return f"answers {status} at {server.url}" if status in REFUSALS else None

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 from math import ceil
@@ -40,6 +40,7 @@ class Store:
     def __init__(self, root: Path, bodies: Bodies) -> None:
         self.root, self._bodies = root, bodies
         self.capacity = 0
+        self.give_way: Callable[[], int] = lambda: 0  # frees some reserved room, and tells how much
         self._folder = str(root)
         self._lock = threading.RLock()
         self._held: dict[str, Held] = {}
@@ -203,6 +204,8 @@ class Store:
                     break
                 victims.append(content)
                 short -= self._held[content].size
+            while short > 0 and (freed := self.give_way()):
+                short, over = short - freed, over - freed
             if short > 0 >= over:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             if short > 0:

@@ -83,6 +83,9 @@ class NginxCache(Cache):
             return {"nginx": f"nginx is not running, or not with the files in {folder}"}
         return {}
 
+    def inflow(self) -> int | None:
+        return self._nginx.inflow() if self._in_force and self._dialect.has_lua else None
+
     def chores(self) -> list[Chore]:
         return [
             (self._addresses.refresh, self._dialect.look_up_seconds),

@@ -98,6 +98,7 @@ def settings_table(settings: Settings, setup: Setup, origins_name: str) -> str:
         "min_uses": own.min_uses if own else 1,
         "name": _NAME,
         "origins_files": [layout.config / origins_name, layout.store / origins_name],
+        "parent": peer_name(own.parent) if own and own.parent in setup.peers else False,
         "peers": {
             peer_name(id): _server(at, setup.addresses[id]) for id, at in setup.peers.items()
         },
@@ -109,6 +110,7 @@ def settings_table(settings: Settings, setup: Setup, origins_name: str) -> str:
         "secret": setup.secret,
         "shared_vary": " ".join(SHARED_VARY),
         "slice": SLICE_BYTES,
+        "station": peer_name(settings.station),
         "step_up": STEP_UP,
         "temp": layout.temp,
         "via": f"1.1 {_NAME}",

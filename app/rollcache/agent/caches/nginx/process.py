@@ -25,6 +25,7 @@ from rollcache.problems import InputError
 
 _PATIENCE_SECONDS = 120
 _RELOAD_SECONDS = 20
+_INFLOW_SECONDS = 1
 _OLD_WORKERS_SECONDS = 1  # for which they go on accepting connections after a reload
 _SECRET_MODE = 0o640
 _LUA_MODULE = re.compile(r"^[^#\n]*load_module\s[^;]*ngx_http_lua_module", re.MULTILINE)
@@ -135,9 +136,17 @@ class Nginx:
             raise NginxError(f"nginx cannot take in {self._layout.places_file}: {state}")
         return revision
 
-    def connection(self) -> HTTPConnection:
+    def inflow(self) -> int | None:
+        """The Lua's count of the bytes that have come in for clients and peers, if it answers."""
+        connection = self.connection(_INFLOW_SECONDS)
+        with closing(connection), suppress(OSError, HTTPException, ValueError):
+            connection.request("GET", "/", headers=self.asking("inflow"))
+            return int(connection.getresponse().read())
+        return None
+
+    def connection(self, patience: float = _PATIENCE_SECONDS) -> HTTPConnection:
         gateway = self._layout.gateway
-        return HTTPConnection(gateway.host, gateway.port, timeout=_PATIENCE_SECONDS)
+        return HTTPConnection(gateway.host, gateway.port, timeout=patience)
 
     def asking(self, what: str) -> dict[str, str]:
         """The headers of a request to the gateway."""

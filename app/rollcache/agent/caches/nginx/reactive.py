@@ -75,13 +75,14 @@ class ReactiveZone:
         self._aside.clear()
 
     def adoptable(self, content: str, *, whole: bool) -> Adoptable:
-        read = partial(answer_from, self._aside.files(content))
+        files = self._aside.files(content)
+        read = partial(answer_from, files)
         if (host := self._host()) and self._orders.assignment.adopts:
             share = self._share_of(content, self._tag(content))
             if share == 1 or (share and not whole):
-                headers = {"Host": host, "X-Rollcache-Peer": "home"}
-                return Adoptable(read, self._layout.gateway, headers)
-        return Adoptable(read)
+                headers = {"Host": host, "X-Rollcache-Peer": "home", "X-Rollcache-Askers": "self"}
+                return Adoptable(read, self._layout.gateway, headers, bool(files) or share == 1)
+        return Adoptable(read, is_whole=bool(files))
 
     def purge(self, purged: Purged, *, saved: bool) -> None:
         """With Lua, a saved purge hides the entries under new keys, so deleting them can wait."""

@@ -9,12 +9,12 @@ from rollcache.agent.caches.nginx.layout import Layout
 from rollcache.agent.caches.nginx.places import Places
 from rollcache.agent.caches.nginx.places_file import PlacesFile
 from rollcache.agent.settings import Settings
-from rollcache.documents.stations import FRONT
+from rollcache.documents.stations import FRONT, PARENT, UPLINK
 
 
 class LuaDialect:
     has_lua = True
-    abilities = [FRONT]
+    abilities = [FRONT, PARENT, UPLINK]
     modules: tuple[str, ...] = ("slice", "sub")
     look_up_seconds = 5.0
 

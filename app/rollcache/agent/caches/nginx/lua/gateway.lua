@@ -39,7 +39,7 @@ local function invalidate(ask, answer)
     end
     for target in pairs(targets) do
         events.note_write(ids.of(ask.origin, target))
-        sources.tell_of_write(routing.locate(ask.origin, target), target)
+        sources.tell_of_write(ask, routing.locate(ask.origin, target).peers, target)
     end
 end
 
@@ -105,6 +105,7 @@ end
 -- A peer has passed a write on to the origin.
 function STEPS.written(ask)
     events.note_write(ask.place.content)
+    sources.tell_of_write(ask, {}, ask.target)
     return replies.empty(ask, "200 OK")
 end
 
@@ -157,6 +158,7 @@ end
 --   start, whole          the first byte of the slice, unless the file is wanted in one piece
 --   joining               for a later slice, the version of the first
 --   is_fronted            whether this station keeps what a peer sends of it
+--   askers, parent        who has passed the request on, and the parent if it may be asked
 --   cache_headers         the headers as the cache has them, and `headers` as others should
 local function read_ask(text)
     local ask, whole, listener = {}
@@ -178,6 +180,9 @@ local function read_ask(text)
     ask.start = tonumber((given:get("x-rollcache-slice") or ""):match("=(%d+)") or 0)
     ask.joining = ask.start > 0 and ask.joining ~= "" and ask.joining or nil
     ask.is_fronted = listener == "" and ask.place.elsewhere and settings.front > 0
+    -- A peer that does not name the askers may be the parent itself.
+    ask.askers = listener == "" and "client" or given:get("x-rollcache-askers")
+    ask.parent = ask.askers and not routing.would_loop(ask.askers) and settings.parent
     ask.headers = given:copy():remove_hop_by_hop():remove_if(function(name)
         return name:find("^x%-rollcache%-") or name == "cookie" or name == "content-length"
     end)
@@ -200,6 +205,8 @@ function M.serve(revision)
     local text = ngx.var.http_x_rollcache_ask or ""
     if text == "sync" then
         return ngx.print(revision, " ", places.catch_up(PLACES_AT_ONCE))
+    elseif text == "inflow" then
+        return ngx.print(("%.0f"):format(notes.inflow()))
     elseif text:find("^@tls_") then
         return ngx.exec(text)
     end

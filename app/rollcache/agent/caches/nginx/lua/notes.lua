@@ -76,6 +76,15 @@ function M.count_use(key, needed)
     return enough and (notes:delete("uses " .. key) or true)
 end
 
+-- The bytes that have entered the station for clients and peers. Downloads give way to them.
+function M.inflow()
+    return notes:get("inflow") or 0
+end
+
+function M.add_inflow(bytes)
+    notes:incr("inflow", bytes, 0)
+end
+
 -- True for the first call with this name in each second.
 function M.is_first_this_second(name)
     return notes:add("second " .. name, true, 1)

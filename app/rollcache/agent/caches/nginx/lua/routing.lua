@@ -5,6 +5,8 @@
 --   reactive  the reactive cache, whose misses may go to a peer if this station is a front
 --   pass      past both caches, to a peer or the origin
 --
+-- A station that has a parent asks it in the origin's place, unless the request is private.
+--
 -- What no cache has goes to the gateway. That may send the request here `again`, with a reason:
 --
 --   first        as at the start, since what was known of the entry has changed
@@ -104,6 +106,11 @@ local function to_copy(place, again)
     return go(again == "lenient" and "lenient_copy" or "copy", "copy", key), true
 end
 
+local function renews_for_child()
+    return var.rc_listener ~= "" and var.http_x_rollcache_child
+        and (var.http_if_none_match or var.http_if_modified_since)
+end
+
 local function to_reactive(place, again)
     local key, range = keys.of_reactive(place.tag, place.content, var.http_origin), var.http_range
     local mode = notes.mode(key)
@@ -115,7 +122,9 @@ local function to_reactive(place, again)
     local whole = first and first.status ~= 206 or not first and mode == "whole"
     local passes = mode == "pass" and not first
     local is_cold = not (mode or range or again or entries.exists(settings.reactive, key))
-    if is_cold and not notes.claim(key) then
+    if renews_for_child() and not (first or entries.exists(settings.reactive, key)) then
+        return go("pass", "pass", key)  -- a 304 needs no download
+    elseif is_cold and not notes.claim(key) then
         return go("pass", "queue", key)
     end
     if passes and (range or var.http_if_none_match or var.http_if_modified_since) then
@@ -143,12 +152,18 @@ local function is_private(place)
         or (var.http_upgrade or ""):lower() == "websocket"
 end
 
+-- Whether the parent, or this station itself, has passed the request on and is waiting for it.
+function M.would_loop(askers)
+    local names = Headers.set_of(askers or "")
+    return names[settings.parent] or names[settings.station]
+end
+
 -- Whether this station should answer a peer. Its mark differs from ours if one of us has missed
--- a purge.
+-- a purge. A loop ends here, as in the reactive cache it would wait for its own lock.
 local function serves_peer(place, role)
     local mark = var.http_x_rollcache_purged
-    return (place.copy or role == "home") and (not mark or mark == purges.mark())
-        and not is_private(place)
+    return (place.copy or role == "home" and not M.would_loop(var.http_x_rollcache_askers))
+        and (not mark or mark == purges.mark()) and not is_private(place)
 end
 
 local function refuse(status)

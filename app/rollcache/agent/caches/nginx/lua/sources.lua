@@ -1,8 +1,9 @@
--- Where a request that no cache here can answer goes: to the agent, to peers, and to the origin.
+-- Where a request that no cache here can answer goes: to the agent, to peers, to the parent, and
+-- to the origin.
 local fields, freshness = require("rc_fields"), require("rc_freshness")
 local Headers, http, urls = require("rc_headers"), require("rc_http"), require("rc_urls")
 local origins, purges = require("rc_origins"), require("rc_purges")
-local settings = require("rc_settings")
+local notes, settings = require("rc_notes"), require("rc_settings")
 
 local places = ngx.shared.rc_places
 local resting_until = {}  -- by peer
@@ -29,16 +30,30 @@ local function is_hit(answer)
     return PEER_HITS[(answer.headers:get("x-rollcache-cache") or ""):lower()]
 end
 
+-- Counts an answer's bytes as they enter the station, unless the agent is pacing them itself.
+local function metered(ask, answer)
+    local read = answer.read
+    function answer.read()
+        local part, failure = read()
+        if part and ask.askers ~= "self" then
+            notes.add_inflow(#part)
+        end
+        return part, failure
+    end
+    return answer
+end
+
 -- A peer gets a second to connect or to begin its answer, and another to show that it is alive.
 -- One that has `--origin` takes any path for its own origin's. So unless this station had the
 -- same, it gets a role that it does not know, and its answer must name the origin.
-local function ask_peer(name, origin, role, method, target, headers)
-    local peer = settings.peers[name]
+local function ask_peer(ask, name, role, method, target, headers)
+    local peer, origin = settings.peers[name], ask.origin
     if ngx.now() < (resting_until[name] or 0) then
         return nil
     end
     local server = server_of(peer, nil, 1)
     headers:set("Host", peer.host)
+    headers:set("X-Rollcache-Askers", ask.askers and ask.askers .. " " .. settings.station)
     headers:set("X-Rollcache-Peer", origin.mark == "" and role or role .. " named")
     headers:set("X-Rollcache-Target", origin.name ~= "" and origin.name or nil)
     local function is_alive()
@@ -61,11 +76,11 @@ local function ask_peer(name, origin, role, method, target, headers)
         answer.close()
         return nil
     end
-    return answer
+    return answer and metered(ask, answer)
 end
 
--- If the peer's answer breaks off, the origin sends the rest of the same version.
-local function back_up(ask, answer, headers)
+-- If the peer's answer breaks off, the next source sends the rest of the same version.
+local function back_up(ask, answer, headers, next_source)
     local read, validators = answer.read, fields.validators(answer.headers)
     local at = answer.status == 206 and fields.content_range(answer.headers) or 0
     local last, may_resume = at + (answer.length or 0) - 1, fields.is_joinable(answer.headers)
@@ -75,7 +90,7 @@ local function back_up(ask, answer, headers)
             may_resume = false
             headers:remove_if(function(name) return name:find("^if%-") end)
             headers:set("Range", ("bytes=%.0f-%.0f"):format(at, last))
-            local rest = M.origin(ask, headers, "GET")
+            local rest = next_source(ask, headers, "GET")
             local first, final = fields.content_range(rest and rest.headers or Headers.parse(""))
             if first == at and final == last and fields.validators(rest.headers) == validators then
                 read = rest.read
@@ -87,30 +102,49 @@ local function back_up(ask, answer, headers)
     end
 end
 
+-- A peer's answer, or nil if it has failed or refused.
+local function from_peer(ask, name, role, headers, method)
+    local own, is_parent = headers:copy(), name == settings.parent
+    own:set("X-Rollcache-Purged", ask.place.tag ~= "" and purges.mark() or nil)
+    own:set("X-Rollcache-Child", is_parent and "1" or nil)
+    local answer = ask_peer(ask, name, role, method, ask.target, own)
+    -- Without that header, an error is the peer's own and not the origin's.
+    if answer and (answer.headers:get("x-rollcache-cache") or answer.status < 400) then
+        answer.source = is_hit(answer) and "peer" or nil
+        back_up(ask, answer, headers:copy(), is_parent and M.origin or M.upstream)
+        return answer
+    elseif answer then
+        answer.close()
+    end
+end
+
 -- The answer of the routed peer or of the content's home, or nil.
 function M.peers(ask, headers, method)
-    local place = ask.place
-    for _, name in ipairs(place.peers) do
+    for _, name in ipairs(ask.place.peers) do
         -- A front asks as a home, since a peer that has yet to adopt its copy has it there.
-        local role = (name == place.home or settings.front > 0) and "home" or "store"
-        local own = headers:copy()
-        own:set("X-Rollcache-Purged", place.tag ~= "" and purges.mark() or nil)
-        local answer = ask_peer(name, ask.origin, role, method, ask.target, own)
-        -- Without that header, an error is the peer's own and not the origin's.
-        if answer and (answer.headers:get("x-rollcache-cache") or answer.status < 400) then
-            answer.source = is_hit(answer) and "peer" or nil
-            back_up(ask, answer, headers:copy())
+        local role = (name == ask.place.home or settings.front > 0) and "home" or "store"
+        local answer = from_peer(ask, name, role, headers, method)
+        if answer then
             return answer
-        elseif answer then
-            answer.close()
         end
     end
 end
 
--- Tells the peers that this station's clients would be sent to that a content has changed.
-function M.tell_of_write(place, target)
-    for _, name in ipairs(place.peers) do
-        local answer = ask_peer(name, place.origin, "written", "HEAD", target, Headers.parse(""))
+-- The parent's answer, or else the origin's. The parent may have missed a write.
+function M.upstream(ask, headers, method)
+    local answer = ask.parent and ask.place.kind ~= "w"
+        and from_peer(ask, ask.parent, "home", headers, method)
+    if answer then
+        return answer
+    end
+    return M.origin(ask, headers, method)
+end
+
+-- Tells these peers and the parent that a content has changed.
+function M.tell_of_write(ask, peers, target)
+    local told = Headers.set_of(table.concat(peers, " ") .. " " .. (ask.parent or ""))
+    for name in pairs(told) do
+        local answer = ask_peer(ask, name, "written", "HEAD", target, Headers.parse(""))
         if answer then
             answer.close()
         end
@@ -134,6 +168,7 @@ function M.own_cache(ask, headers)
     headers:set("Host", settings.secret:reverse())
     headers:set("X-Rollcache-Peer", "home")
     headers:set("X-Rollcache-Target", ask.origin.name ~= "" and ask.origin.name or nil)
+    headers:set("X-Rollcache-Askers", ask.askers)
     local answer = http.ask(server_of(settings.gateway, nil, 1), {
         method = "GET", target = ask.target, headers = headers, seconds = ORIGIN_SECONDS,
     })
@@ -199,7 +234,7 @@ function M.origin(ask, headers, method, body)
             if own and not own:find("^//") then
                 answer.headers:set("Location", own .. (location:match("#.*") or ""))
             end
-            return answer
+            return metered(ask, answer)
         end
         answer.close()
         local left = freshness.of_redirect(answer.headers, ngx.time(), settings.period)
@@ -209,13 +244,13 @@ function M.origin(ask, headers, method, body)
     return nil, "too many redirects"
 end
 
--- The answer of a peer if this station is its front, or else the origin's.
+-- The answer of a peer if this station is its front, or else the parent's or the origin's.
 function M.first(ask, headers, method)
     local answer = ask.is_fronted and M.peers(ask, headers, method)
     if answer then
         return answer
     end
-    return M.origin(ask, headers, method)
+    return M.upstream(ask, headers, method)
 end
 
 return M
