@@ -164,6 +164,15 @@ def test_pins_are_made_listed_over_pages_and_removed(run, network, stored, monke
 
 
 @once
+def test_a_pin_takes_a_time(run):
+    assert run("pin", "/a", "--by", "2030-05-01T10:00:00+02:00")[0] == 0
+    assert run("pin", "--list")[1] == "/a is pinned at any station by 2030-05-01T08:00:00Z.\n"
+    for bad in ("tomorrow", "2030-05-01T10:00:00", "2030-02-30T10:00:00Z", ""):
+        code, _, errors = run("pin", "/a", "--by", bad)
+        assert (code, errors[:11]) == (2, "Error: by: ")
+
+
+@once
 def test_bans_are_made_listed_and_lifted(run, stored):
     assert run("ban", "/a", "b")[2] == "Warning: 'b' lacks the / that starts a path.\n"
     assert "with the host 'a.example'" in run("pin", "https://a.example/c")[2]

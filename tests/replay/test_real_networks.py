@@ -3,6 +3,7 @@
 import pytest
 
 from rollcache.documents.stations import Report
+from rollcache.problems import InputError
 from rollcache.replay.reactive import own_tier
 from rollcache.replay.schemes import SCHEMES, Run
 from rollcache.replay.scoring import score
@@ -101,3 +102,14 @@ def test_a_parent_reports_what_its_children_asked_of_it():
     empty = Report(period_start=demand.network.period_start(1), counts={})
     reports = tier.completed(dict.fromkeys(demand.network.station_ids, empty))
     assert reports["hub"].cached == ["y", "z"]
+
+
+def test_the_bound_holds_in_quiet_hours_and_the_optimum_refuses_them():
+    network = tiers(
+        hub={"quiet_hours": FIRST_HOUR, "capacity": 0}, a={"capacity": 0}, update_penalty=0
+    )
+    network["stations"][2]["capacity"] = 0
+    run = Run(workload(network, [(0, "a", "x", 1), (HOUR, "a", "x", 1)]))
+    assert SCHEMES["lb"](run).delivery.tolist() == [12 / 2, 12]
+    with pytest.raises(InputError, match="same prices"):
+        SCHEMES["dp"](run)

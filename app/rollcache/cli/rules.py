@@ -41,6 +41,10 @@ def pin(
     size: Annotated[
         int | None, size_option("Each content's size, until a station states it.", least=1)
     ] = None,
+    by: Annotated[
+        str | None,
+        Option(metavar="TIME", help="When they are wanted, such as 2030-05-01T08:00:00Z."),
+    ] = None,
     remove: _Remove = False,
     listing: _List = False,
     url: ControllerFlag = LOCAL_CONTROLLER,
@@ -53,12 +57,15 @@ def pin(
     from rollcache.documents.fields import refusing_invalid
     from rollcache.documents.rules import Pin
 
-    if (remove or listing) and (stations or size):
-        raise InputError("--station and --size do not go with --remove or --list")
+    if (remove or listing) and (stations or size or by):
+        raise InputError("--station, --size and --by do not go with --remove or --list")
     ids = _ids(contents, remove, listing)
     with client_of(url) as client, refusing_invalid():
         places = list(dict.fromkeys(stations)) if stations else None
-        pins = [Pin(content=one, stations=places, size=size) for one in ids]
+        pins = [
+            Pin.model_validate({"content": one, "stations": places, "size": size, "by": by})
+            for one in ids
+        ]
         if remove:
             _remove(ids, partial(client.unpin, network), Code.PIN_NOT_FOUND, "pinned", as_json)
             return
@@ -127,5 +134,8 @@ def _show(rules: Sequence[Ban | Pin], lines: list[str], as_json: bool) -> None:
 
 
 def _pin_line(pin: Pin) -> str:
+    from rollcache.documents.fields import spelled
+
+    by = f" by {spelled(pin.by)}" if pin.by else ""
     size = f", with a size of {pin.size:,}" if pin.size else ""
-    return f"{pin.content} is pinned at {', '.join(pin.stations or ['any station'])}{size}."
+    return f"{pin.content} is pinned at {', '.join(pin.stations or ['any station'])}{by}{size}."

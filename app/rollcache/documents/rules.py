@@ -33,6 +33,9 @@ class Pin(Document):
     """Each of these holds the content. With null, some station that is not down does."""
     size: Size | None = None
     """It holds unless a station has stated the size."""
+    by: Time | None = Field(default=None, exclude_if=lambda by: by is None)
+    """When the copies are wanted. The pin binds from the cheapest periods that leave enough time.
+    Absent if it binds at once."""
 
     @model_validator(mode="after")
     def _each_station_once(self) -> Self:

@@ -144,7 +144,7 @@ class Add(Answer):
     """The first of `also_adding` has its turn before this station: copy the content from there
     once it has arrived. Absent if false."""
     urgent: bool = Field(default=False, exclude_if=lambda urgent: not urgent)
-    """It is for a pin, and so cannot wait for the next quiet hours. Absent if false."""
+    """It is for a pin that cannot wait for the next quiet hours. Absent if false."""
 
 
 _ACTIONS_EXAMPLE: Any = {

@@ -22,6 +22,7 @@ class Decision:
     down: tuple[str, ...]
     draining: tuple[str, ...] = ()
     frontless: tuple[str, ...] = ()  # the stations that cannot be a front
+    lacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # abilities, by station
     unmet_pins: tuple[UnmetPin, ...]
     objective: float
     lower_bound: float | None
@@ -29,5 +30,6 @@ class Decision:
     timed_out: bool
     split: Split | None = None  # if the network leaves that to the controller
     adopted: Holdings = field(default_factory=dict)  # the adds that were reported as cached
+    urgent: Holdings = field(default_factory=dict)  # the adds for pins that cannot wait
     fetch_cost: float | None = None  # of all adds, with `"add": "fetch"`
     asked_bytes: Mapping[str, int] = field(default_factory=dict)  # in the reports, by host

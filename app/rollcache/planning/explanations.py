@@ -24,7 +24,7 @@ _REASONS: dict[Verdict, str] = {
     "no_saving": "A copy here would save nothing.",
     "below_penalty": "The saving would not pay for the add.",
     "no_room": "Its room is worth more to other contents.",
-    "fetch_limit": "The station's fetch limit is used up.",
+    "fetch_limit": "The station's fetch limit or uplink is used up.",
     "passed_over": "A copy might pay, but the policy or its solver passed it over.",
 }
 

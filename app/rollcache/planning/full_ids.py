@@ -54,6 +54,7 @@ def in_decision(hosts: Hosts, decision: Decision) -> Decision:
         placement=in_holdings(hosts, decision.placement),
         start=in_holdings(hosts, decision.start),
         adopted=in_holdings(hosts, decision.adopted),
+        urgent=in_holdings(hosts, decision.urgent),
         sizes=_keys(hosts, decision.sizes),
     )
 
@@ -68,6 +69,7 @@ def in_ledger(hosts: Hosts, ledger: Ledger) -> Ledger:
         held=in_holdings(hosts, ledger.held),
         sizes=Sizes(contents, moves.vector(sizes.ranks), moves.vector(sizes.sizes)),
         uncacheable=_keys(hosts, ledger.uncacheable),
+        under_way={one: _keys(hosts, left) for one, left in ledger.under_way.items()},
         trials=replace(trials, contents=tuple(map(hosts.full_id, trials.contents))),
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from rollcache.documents.network import DAY_SECONDS, Network
-from rollcache.documents.stations import FRONT, Ack, Overhead, Report
+from rollcache.documents.stations import FRONT, PARENT, UPLINK, Ack, Overhead, Report
 from rollcache.planning.horizon_trials import Trials
 from rollcache.planning.numbering import Holdings
 from rollcache.planning.sizes import Sizes
@@ -16,6 +16,8 @@ _UNCACHEABLE_SECONDS = DAY_SECONDS
 # A size is forgotten this long after it was last stated, once nobody asks for or holds the content.
 _SIZE_SECONDS = 30 * DAY_SECONDS
 _UNUSED_SIZES = 50_000  # Or when this many such sizes are newer, as ids may never repeat.
+
+UnderWay = Mapping[str, Mapping[str, int]]  # the bytes still to come, by station and content
 
 
 @dataclass(frozen=True)
@@ -35,17 +37,21 @@ class Ledger:
     # By station, the period of its newest report and whether by that it can be a front.
     front_ability: Mapping[str, tuple[int, bool]] = field(default_factory=dict)
     overheads: Mapping[str, Overhead] = field(default_factory=dict)  # by that same report
+    lacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # these abilities, likewise
+    under_way: UnderWay = field(default_factory=dict)
 
     def with_abilities(self, period: int, reports: Mapping[str, Report]) -> Self:
         """The ledger with the reports' abilities and overheads, unless newer ones were taken in."""
-        known, overheads = dict(self.front_ability), dict(self.overheads)
+        known, overheads, lacks = dict(self.front_ability), dict(self.overheads), dict(self.lacks)
         for station, report in reports.items():
             if station not in known or period >= known[station][0]:
                 known[station] = period, report.abilities is None or FRONT in report.abilities
+                told = report.abilities or ()
+                lacks[station] = tuple(one for one in (PARENT, UPLINK) if one not in told)
                 overheads.pop(station, None)
                 if report.overhead:
                     overheads[station] = report.overhead
-        return replace(self, front_ability=known, overheads=overheads)
+        return replace(self, front_ability=known, overheads=overheads, lacks=lacks)
 
     def frontless(self, network: Network) -> tuple[str, ...]:
         """The stations that have said that they cannot be a front."""

@@ -34,18 +34,34 @@ class PeerIndex:
         ids = (self._ids[peer] for peer in peers[1:].tolist())
         return dict(zip(ids, costs[1:].tolist(), strict=True))
 
+    def above(self, station: str) -> list[str]:
+        """The station's parent, that one's parent, and so on, up to one that is draining."""
+        return [self._ids[one] for one in self._topology.upstream.above(self._numbers[station])]
+
     def homes(self, station: str, down: Collection[str]) -> list[str]:
         """Each slot's home as the station sees it, or no list if the network has no reactive space.
 
         A station that finds no reactive space is its own home. If it is draining, it gets no list.
+        One with a parent gets none either, and is nobody's home.
         """
-        if not self._spaces:
+        if not self._spaces or self.above(station):
             return []
         reach = [station, *(peer for peer in self.peer_costs(station) if self.stations[peer].url)]
-        bidders = sorted(one for one in reach if one in self._spaces and one not in down)
+        bidders = sorted(
+            one for one in reach if one in self._spaces and one not in down and not self.above(one)
+        )
         if not bidders:
             return [] if self.stations[station].draining else [station] * SLOTS
         return list(_homes_among(tuple((one, self._spaces[one]) for one in bidders)))
+
+    def takes_turns_with(self, station: str, peers: Sequence[str]) -> Sequence[str]:
+        """Those of the peers that may fetch for it. A parent's cache shares among its children."""
+        above = self.above(station)
+        return (
+            [one for one in above if one in peers]
+            if above and self._network.reactive.share
+            else peers
+        )
 
     @cached_property
     def _spaces(self) -> dict[str, int]:
@@ -86,12 +102,13 @@ class Turn(NamedTuple):
 
 
 def turns_of(
-    decision: Decision, station: str, adds: set[str], sharing: Sequence[str]
+    decision: Decision, station: str, adds: set[str], sharing: Sequence[str], index: PeerIndex
 ) -> dict[str, Turn]:
     """The station's turn for each of its adds that the plan also adds at one of `sharing`.
 
     All stations rank a content's adders alike, so none waits in a circle. Nobody waits for a
     station that is not `sharing`, or that should have the content already, so it comes last.
+    A station that waits asks its own parents first.
     """
     adders: dict[str, list[str]] = {}
     for one in sharing:
@@ -103,15 +120,21 @@ def turns_of(
         for content in adders.keys() - decision.start[station]:
             adders[content].append(station)
     turns, adopted = {}, {one: set(decision.adopted.get(one, ())) for one in sharing}
+    depths, above = {one: len(index.above(one)) for one in sharing}, index.above(station)
     for content, ranked in adders.items():
-        ranked.sort(key=lambda one: place_in_turn(content, one, adopts=content in adopted[one]))
-        peers = [one for one in ranked if one != station][:_PEER_SOURCES]
-        turns[content] = Turn(peers, waits=ranked[0] != station)
+        ranked.sort(
+            key=lambda one: place_in_turn(
+                content, one, adopts=content in adopted[one], depth=depths[one]
+            )
+        )
+        waits, parents = ranked[0] != station, [one for one in above if one in ranked]
+        peers = [*parents, *(one for one in ranked if one != station and one not in parents)]
+        turns[content] = Turn(peers[:_PEER_SOURCES], waits)
     return turns
 
 
 def place_in_turn(
-    content: str, station: str, *, adopts: bool, depth: int = 0
+    content: str, station: str, *, adopts: bool, depth: int
 ) -> tuple[bool, int, bytes]:
     """The key that a content's adders are ranked by.
 

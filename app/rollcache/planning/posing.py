@@ -1,10 +1,12 @@
 """A step's third stage: pose the problem, with its rules, its prices and its room."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from rollcache.documents.rules import Pin
 from rollcache.planning import network_arrays, scheme
 from rollcache.planning.columns import Columns
 from rollcache.planning.footprints import Footprints
@@ -12,6 +14,8 @@ from rollcache.planning.pins import pinned_holdings
 from rollcache.planning.situation import Situation
 from rollcache.planning.split_trials import Seen, SplitTrials
 from rollcache.planning.tariff import add_prices
+from rollcache.planning.timed_pins import Timing, timing_of
+from rollcache.planning.uplinks import Uplinks
 from rollcache.planning.weighing import Weighed
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Bools
@@ -22,11 +26,15 @@ class Problem(NamedTuple):
     stage: Stage
     footprints: Footprints
     splits: SplitTrials
+    uplinks: Uplinks
+    timing: Timing
 
 
 def pose(now: Situation, weighed: Weighed) -> Problem:
     network, history, ledger = now.network, now.state.history, now.state.ledger
-    stage, splits = _stage(now, weighed), SplitTrials()
+    uplinks = Uplinks(now, weighed.outlook.forecaster)
+    timing = timing_of(now, uplinks)
+    stage, splits = uplinks.limiting(_stage(now, weighed, timing.pins)), SplitTrials()
     footprints = Footprints.of(network, ledger.overheads, stage)
     if network.reactive.is_auto:
         seen = Seen(now.earlier, history, now.closed.reports, stage.held, now.sizes, now.can_front)
@@ -35,12 +43,12 @@ def pose(now: Situation, weighed: Weighed) -> Problem:
     stage = scheme.with_reactive_allowance(network, stage)
     if now.penalty.add == "fetch" and now.cached:
         stage = with_free_adds(stage, history.placement(now.cached))
-    return Problem(stage, footprints, splits)
+    return Problem(stage, footprints, splits, uplinks, timing)
 
 
-def _stage(now: Situation, weighed: Weighed) -> Stage:
+def _stage(now: Situation, weighed: Weighed, pins: Sequence[Pin]) -> Stage:
     network, closed, state, penalty = now.network, now.closed, now.state, now.penalty
-    stations, contents, pins = state.history.stations, state.history.columns, closed.pins
+    stations, contents = state.history.stations, state.history.columns
     frozen = np.isin(stations, list(closed.silent(stations)))
     return Stage.of(
         now.tariff.topology,

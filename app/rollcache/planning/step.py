@@ -18,6 +18,8 @@ from rollcache.planning.situation import ClosedPeriod, Situation
 from rollcache.planning.spare_copies import with_spare_copies
 from rollcache.planning.split import Split
 from rollcache.planning.state import State
+from rollcache.planning.timed_pins import Timing, urgent_adds
+from rollcache.planning.uplinks import Uplinks
 from rollcache.planning.weighing import weigh
 from rollcache_optimizer import Policy, Solution, Solver, Stage
 from rollcache_optimizer.arrays import Placement, copies_of
@@ -56,7 +58,7 @@ def step(
     state = now.state  # so that the earlier one can be freed
     own = scheme.solver_of(network, state.ledger.space_prices, certify=certify)
     weighed = weigh(now, own, policy, solver)
-    stage, footprints, splits = pose(now, weighed)
+    stage, footprints, splits, uplinks, timing = pose(now, weighed)
 
     by_host = ByHost.of(closed.hosts, state.history)
     places_freely = network.policy.solver not in LIMITING_COPIES
@@ -64,6 +66,8 @@ def step(
         now,
         weighed.solver,
         by_host,
+        uplinks,
+        timing,
         prices_peers=places_freely and weighed.solver in (own, solver),
         keeps_spares=places_freely and not solver,
     )
@@ -76,7 +80,7 @@ def step(
         believed = state.history.believed_counts
         splits = splits.around(network, stage, solution.placement, padding, believed, now.can_front)
     stage = replace(stage, capacities=stage.capacities - padding)  # so explanations see no room
-    decision = _decision(now, stage, solution, splits.split, by_host)
+    decision = _decision(now, stage, solution, splits.split, by_host, timing)
     prices = {}
     if solution.space_prices is not None:
         prices = dict(zip(network.station_ids, solution.space_prices.tolist(), strict=True))
@@ -88,6 +92,7 @@ def step(
         space_prices=prices,
         trials=weighed.trials,
         splits=splits,
+        under_way=uplinks.unfinished(stage, solution.placement, timing.paused),
     )
     lapsed = now.announced.lapsed()
     return Step(replace(state, ledger=ledger), decision, stage, lapsed, solver_seconds)
@@ -98,6 +103,8 @@ class _Solving:
     now: Situation
     solver: Solver
     by_host: ByHost
+    uplinks: Uplinks
+    timing: Timing
     prices_peers: bool  # The solver can keep the sources that adds from peers need.
     keeps_spares: bool  # It drops no copy on purpose.
 
@@ -114,11 +121,19 @@ class _Solving:
 
     def _spared(self, stage: Stage, solution: Solution) -> Solution:
         inventoried = np.isin(self.now.network.station_ids, self.now.state.ledger.inventoried)
-        return with_spare_copies(stage, solution, inventoried) if self.keeps_spares else solution
+        trimmed = self.uplinks.trimmed(stage, solution, self.timing.paused)
+        # What made room for a download that must wait can stay.
+        keeping = inventoried | (trimmed.placement.sum(axis=1) < solution.placement.sum(axis=1))
+        return with_spare_copies(stage, trimmed, keeping) if self.keeps_spares else trimmed
 
 
 def _decision(
-    now: Situation, stage: Stage, solution: Solution, split: Split | None, by_host: ByHost
+    now: Situation,
+    stage: Stage,
+    solution: Solution,
+    split: Split | None,
+    by_host: ByHost,
+    timing: Timing,
 ) -> Decision:
     network, closed, history, ledger = now.network, now.closed, now.state.history, now.state.ledger
     placement = _by_value(history, stage, solution.placement)
@@ -134,8 +149,9 @@ def _decision(
         down=tuple(station for station in silent if station in closed.down),
         draining=network.draining_ids,
         frontless=ledger.frontless(network),
+        lacks=ledger.lacks,
         unmet_pins=unmet_pins(
-            closed.pins, closed.bans, network.draining_ids, history, stage, solution.placement
+            timing.pins, closed.bans, network.draining_ids, history, stage, solution.placement
         ),
         objective=solution.objective,
         lower_bound=solution.lower_bound,
@@ -143,6 +159,7 @@ def _decision(
         timed_out=solution.timed_out,
         split=split,
         adopted=_adopted(now.cached, ledger.held, placement),
+        urgent=urgent_adds(now, stage, solution.placement, timing),
         fetch_cost=add_cost(stage, solution.placement) if now.penalty.add == "fetch" else None,
         asked_bytes=by_host.asked_bytes(now.sizes, silent),
     )

@@ -8,12 +8,21 @@ import numpy as np
 from rollcache.documents.network import NO_PENALTY, Network, UpdatePenalty
 from rollcache.planning import network_arrays
 from rollcache.planning.numbering import numbered
+from rollcache.planning.tariff import Tariff
 from rollcache.problems import InputError
 from rollcache.replay.meter import Contents
 from rollcache.replay.scoring import Score, first_planned, penalty_in, score
 from rollcache.replay.workload import Workload
 from rollcache_optimizer import Solution, Stage, solve
-from rollcache_optimizer.arrays import Demand, Ints, Placement, Renumbering, copies_of, renumber
+from rollcache_optimizer.arrays import (
+    Demand,
+    Ints,
+    Placement,
+    Renumbering,
+    copies_of,
+    renumber,
+    scale_rows,
+)
 from rollcache_optimizer.induction import TooManyStatesError, backward_induction, count_states
 from rollcache_optimizer.solvers.exact import routing_variables
 
@@ -25,13 +34,18 @@ def lower_bound(workload: Workload, advance: Callable[[], None]) -> Score:
     """The paper's LB: each period's optimum, with no penalties and the stations' whole capacity.
 
     The cost is a proven bound. The hits and adds are those of the best placements found.
+    A request is bounded at the lowest factor that quiet hours give any step on its way.
     """
     network, trace = workload.network, workload.trace
     capacities, bounds = _capacities(network), []
+    tariff = Tariff(network)
+    lines = [[one, *tariff.topology.upstream.above(one)] for one in range(len(capacities))]
 
     def placements() -> Iterator[Contents]:
-        for _, demand in _true_demand(workload):
-            asked = np.unique(demand.indices)
+        for period, demand in _true_demand(workload):
+            asked, factors = np.unique(demand.indices), tariff.at(period).factors
+            if tariff.has_cheap_hours:
+                demand = scale_rows(demand, np.array([factors[line].min() for line in lines]))
             stage = _stage(network, demand[:, asked], capacities, trace.sizes[asked], NO_PENALTY)
             solution = _bounded(stage, network.policy.time_limit_seconds)
             bounds.append(solution.lower_bound or 0.0)
@@ -68,6 +82,8 @@ def states_of(workload: Workload) -> int:
         raise InputError(
             "dp: it needs one price for all adds, not fetch. The scheme lb has no need."
         )
+    if Tariff(workload.network).has_cheap_hours:
+        raise InputError("dp: it needs the same prices at all hours. The scheme lb has no need.")
     try:
         return count_states(capacities, workload.trace.sizes, len(workload.periods))
     except TooManyStatesError as error:

@@ -8,13 +8,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from rollcache.documents.fields import describe_errors, quoted, spelled, time_at
-from rollcache.documents.stations import Actions, Report
+from rollcache.documents.stations import FRONT, PARENT, UPLINK, Actions, Report
 from rollcache.planning.numbering import numbered
 from rollcache.problems import ControllerError, InputError
 from rollcache.replay.trace import Trace, station_demand
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.arrays import Floats, Ints
 
+_ABILITIES = [FRONT, PARENT, UPLINK]
 _NOTHING = np.zeros(0, np.int32), np.zeros(0)
 
 
@@ -33,7 +34,7 @@ def reports_of(workload: Workload) -> Iterator[tuple[int, dict[str, Report]]]:
                 contents, requests = station_demand(demand, rows[station])
             stated = _stated(ids[contents].tolist(), requests, trace.sizes[contents])
             try:
-                reports[station] = report_of(period_start=start, **stated)
+                reports[station] = report_of(period_start=start, abilities=_ABILITIES, **stated)
             except ValidationError as error:
                 raise InputError(
                     f"the rows of {quoted(station)} in the period from {spelled(start)} "

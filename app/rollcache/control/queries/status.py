@@ -1,7 +1,7 @@
 """A network's status, from small rows only: it unpacks no report, placement or forecast."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
 from rollcache.control.closing import DOWN_AFTER_PERIODS
@@ -15,6 +15,8 @@ from rollcache.control.storage.packed_plan import PlanTotals
 from rollcache.control.storage.store import Store
 from rollcache.control.storage.view import View
 from rollcache.documents.fields import spelled, time_at
+from rollcache.documents.network import Network
+from rollcache.documents.stations import PARENT, UPLINK
 from rollcache.documents.status import (
     HostStatus,
     StationState,
@@ -76,6 +78,7 @@ def status_of(view: View) -> Status:
         *(_in_state(stations, state) for state in _BAD_STATES),
         troubles.uncarried_purge(),
         *_in_trouble(stations),
+        *_unfollowed(network, totals.lacks),
         totals.unmet_pins and f"The newest plan leaves pins unmet: {totals.unmet_pins:,}.",
         plan and plan.timed_out and "The newest plan's search ran out of time.",
         *network.link_warnings()[:_LINK_WARNINGS],
@@ -175,6 +178,20 @@ def _in_trouble(stations: list[StationStatus]) -> Iterator[str]:
             having.setdefault(trouble, []).append(station.id)
     for trouble, ids in having.items():
         yield f"At {_named(ids)} ({trouble.cause}): {trouble.detail.rstrip('. ')}."
+
+
+def _unfollowed(network: Network, lacks: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
+    """A warning for each setting that some stations cannot follow."""
+    stations, parents = network.stations, {station.parent for station in network.stations}
+    for ability, setting, having in (
+        (PARENT, "parent", [one for one in stations if one.parent or one.id in parents]),
+        (UPLINK, "uplink", [one for one in stations if one.uplink]),
+        (UPLINK, "quiet_hours", list(filter(network.quiet_hours_of, stations))),
+    ):
+        if ids := [one.id for one in having if ability in lacks.get(one.id, ())]:
+            yield f"The agent at {_named(ids)} cannot follow the setting {setting}. Upgrade it."
+    if ids := [one.id for one in stations if one.id in parents and not one.url]:
+        yield f"Children cannot ask a parent that has no url: {_named(ids)}."
 
 
 def _named(ids: list[str]) -> str:

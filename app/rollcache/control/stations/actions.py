@@ -108,10 +108,11 @@ def _with_sources(
     sources = sources_of(decision, trusted, peers)
     turns: dict[str, Turn] = {}
     if asked.shared_fetches:
-        stations, silent = view.peers_as_of(plan.settings).stations, set(decision.silent)
-        sharing = [one for one in (station, *peers) if stations[one].url and one not in silent]
-        turns = turns_of(decision, station, trusted.difference(sources), sharing)
-    items, alone = [], Turn([], waits=False)
+        index, silent = view.peers_as_of(plan.settings), set(decision.silent)
+        mates = station, *index.takes_turns_with(station, peers)
+        sharing = [one for one in mates if index.stations[one].url and one not in silent]
+        turns = turns_of(decision, station, trusted.difference(sources), sharing, index)
+    items, alone, urgent = [], Turn([], waits=False), set(decision.urgent.get(station, ()))
     for content in adds:
         if not (own := ids.own(content)):
             continue
@@ -123,6 +124,7 @@ def _with_sources(
                 sources=[*sources.get(content, ()), ORIGIN],
                 also_adding=turn.peers,
                 wait_for_peer=turn.waits,
+                urgent=content in urgent,
             )
         )
     return items

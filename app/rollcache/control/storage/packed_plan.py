@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple, Self
@@ -38,6 +39,7 @@ class PlanTotals:
     split: Split | None = None
     frontless: tuple[str, ...] = ()
     by_host: dict[str, tuple[int, int]] = field(default_factory=dict)  # bytes planned, and asked
+    lacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # abilities, by station
 
     @classmethod
     def of(cls, decision: Decision, accuracy: Accuracy) -> Self:
@@ -49,7 +51,16 @@ class PlanTotals:
         for content in chain(*decision.placement.values()) if decision.asked_bytes else ():
             planned[split_id(content)[0]] += size(content)
         by_host = {host: (planned[host], asked) for host, asked in decision.asked_bytes.items()}
-        return cls(copies, used, unmet_pins, accuracy, decision.split, decision.frontless, by_host)
+        return cls(
+            copies,
+            used,
+            unmet_pins,
+            accuracy,
+            decision.split,
+            decision.frontless,
+            by_host,
+            decision.lacks,
+        )
 
     @classmethod
     def read(cls, view: View) -> Self:
