@@ -54,7 +54,9 @@ def adds_of(plans, station="a"):
 
 
 def pin(content, size, by, stations=("a",)):
-    return Pin(content=content, stations=stations, size=size, by=time_at(by * HOUR))
+    return Pin(
+        content=content, stations=stations and list(stations), size=size, by=time_at(by * HOUR)
+    )
 
 
 def test_the_best_adds_take_what_the_misses_leave():
@@ -79,6 +81,15 @@ def test_adopting_uses_no_uplink_and_lends_none():
     sizes = dict.fromkeys(counts, 2000) | {"/cached": 50_000}
     plans = played(network, [2], {"a": counts}, sizes, told=lambda _: {"cached": ["/cached"]})
     assert adds_of(plans) == {"/cached": [2], "/1": [2]}
+
+
+def test_no_copy_is_evicted_for_a_download_that_must_wait():
+    network = network_of({"uplink": 1, "capacity": 9000})
+    counts = {"/old": 0.001, "/1": 0.02, "/2": 0.01, "/large": 0.0001}
+    sizes = dict.fromkeys(counts, 3000) | {"/2": 3400, "/old": 2000, "/large": 8000}
+    told = {"inventory": ["/old", "/other"]}
+    plans = played(network, [1], {"a": counts}, sizes | {"/other": 3000}, told=lambda _: told)
+    assert set(plans[1].placement["a"]) == {"/old", "/other", "/1"}
 
 
 def test_a_large_file_begins_only_if_it_ends_in_time_and_holds_up_the_next():

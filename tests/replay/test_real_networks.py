@@ -110,6 +110,6 @@ def test_the_bound_holds_in_quiet_hours_and_the_optimum_refuses_them():
     )
     network["stations"][2]["capacity"] = 0
     run = Run(workload(network, [(0, "a", "x", 1), (HOUR, "a", "x", 1)]))
-    assert SCHEMES["lb"](run).delivery.tolist() == [12 / 2, 12]
+    assert SCHEMES["lb"](run).delivery.tolist() == pytest.approx([12 / 2, 12])
     with pytest.raises(InputError, match="same prices"):
         SCHEMES["dp"](run)

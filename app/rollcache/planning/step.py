@@ -122,9 +122,10 @@ class _Solving:
     def _spared(self, stage: Stage, solution: Solution) -> Solution:
         inventoried = np.isin(self.now.network.station_ids, self.now.state.ledger.inventoried)
         trimmed = self.uplinks.trimmed(stage, solution, self.timing.paused)
-        # What made room for a download that must wait can stay.
-        keeping = inventoried | (trimmed.placement.sum(axis=1) < solution.placement.sum(axis=1))
-        return with_spare_copies(stage, trimmed, keeping) if self.keeps_spares else trimmed
+        if not self.keeps_spares:
+            return trimmed
+        refilled = self.uplinks.refilled(stage, solution, trimmed)
+        return with_spare_copies(stage, refilled, inventoried)
 
 
 def _decision(

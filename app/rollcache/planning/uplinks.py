@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from rollcache.planning.ledger import UnderWay
+from rollcache.planning.network_arrays import fetch_limits_of
 from rollcache.planning.numbering import numbered
 from rollcache.planning.situation import Situation
 from rollcache_optimizer import Solution, Stage
@@ -120,6 +121,32 @@ class Uplinks:
             return solution
         placement = placement_of(stations[kept], contents[kept], stage.shape)
         return replace(solution, placement=placement, objective=objective(stage, placement))
+
+    def refilled(self, stage: Stage, solved: Solution, trimmed: Solution) -> Solution:
+        """The trimmed solution with what its lost downloads had crowded out, most wanted first.
+
+        That is what those stations hold, and what they can adopt and their clients ask for.
+        """
+        if trimmed is solved:
+            return solved
+        placement, sizes, at_hand = trimmed.placement, stage.sizes, self._at_hand
+        loads, (stations, contents) = loads_of(placement, sizes), copies_of(at_hand)
+        short, room = loads < loads_of(solved.placement, sizes), stage.capacities - loads
+        added = loads_of(placement, sizes, ~among(placement, stage.held))
+        addable, new = fetch_limits_of(self.now.network) - added, ~among(at_hand, stage.held)
+        spare = short[stations] & ~among(at_hand, placement) & ~stage.banned[contents]
+        spare &= ~new | among(at_hand, sparse.csc_array(stage.weights > 0))
+        order, kept = np.argsort(-stage.totals[contents], kind="stable"), []
+        for copy in order[spare[order]].tolist():
+            station, size = stations[copy], sizes[contents[copy]]
+            if size <= room[station] and (not new[copy] or size <= addable[station]):
+                room[station] -= size
+                addable[station] -= size * new[copy]
+                kept.append(copy)
+        placement = placement + placement_of(stations[kept], contents[kept], stage.shape)
+        cost = objective(stage, placement)
+        bound = solved.lower_bound and min(solved.lower_bound, cost)
+        return replace(solved, placement=placement, objective=cost, lower_bound=bound)
 
     def unfinished(self, stage: Stage, placement: Placement, paused: Collection[Copy]) -> UnderWay:
         """What will still be under way when the planned period ends."""
