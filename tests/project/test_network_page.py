@@ -15,7 +15,9 @@ ROWS = re.findall(r"^\| `(\S+)` \| (.+?) \|", PAGE, re.MULTILINE)
 
 def fields_of(model, prefix=""):
     for name, field in model.model_fields.items():
-        yield prefix + name, field
+        yield prefix + (field.alias or name), field
+        if prefix + name == "stations[].quiet_hours":  # Its fields are those of the network's.
+            continue
         step = "[]." if get_origin(field.annotation) is list else "."
         for inner in get_args(field.annotation) or [field.annotation]:
             if isinstance(inner, type) and issubclass(inner, BaseModel):
