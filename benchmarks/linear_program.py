@@ -31,7 +31,7 @@ def solve(stage: Stage, time_limit: float) -> tuple[float | None, float]:
     )
     limits = np.concatenate((np.zeros(len(arcs)), np.ones(len(reaches)), stage.capacities))
     held = stage.held.toarray()
-    penalties = np.where(held, -stage.evict_penalty, stage.add_penalty) * stage.units
+    penalties = np.where(held, -stage.evict_penalty, stage.add_penalties[:, None]) * stage.units
     prices = np.concatenate((penalties.ravel(), -costs.weights[entries] * costs.savings[arcs]))
 
     began = time.perf_counter()

@@ -67,6 +67,23 @@ def test_the_figures_equal_a_replays(network, timing, changes):
     assert static.cost != replayed.cost
 
 
+@pytest.mark.parametrize("add", [10, "fetch"])
+def test_a_period_is_scored_at_each_stations_prices_of_that_hour(network, add):
+    all_day = {"from": "00:00", "until": "23:59", "price": 0.5}
+    stations = [
+        {"id": "north", "capacity": 1, "origin_cost": 10},
+        {"id": "south", "capacity": 1, "parent": "north", "quiet_hours": all_day},
+    ]
+    network.put(stations=stations, update_penalty={"add": add, "evict": 0}, refresh=None)
+    network.play(0, north={"/a": 50, "/c": 1}, south={"/a": 4, "/b": 50, "/c": 2})
+    # The link costs south 1.5, and the origin 10 more.
+    adds = 10 + (11.5 if add == "fetch" else 5)
+    (found,) = scores(network)
+    assert (found["penalties"], found["cost"]) == (adds, adds + 10 + 4 * 1.5 + 2 * 11.5)
+    assert found["no_cache_cost"] == 51 * 10 + 56 * 11.5
+    assert (found["local"], found["peer"], found["origin"]) == (100, 4, 3)
+
+
 def test_a_silent_stations_demand_is_left_out_and_a_down_one_serves_nobody(network):
     network.play(0, **USUAL)
     network.put(update_penalty=1000)

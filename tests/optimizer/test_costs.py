@@ -53,6 +53,18 @@ def test_each_request_goes_to_its_nearest_copy():
     assert objective(stage, placement) == (10 * 3 + 100 * 6) + 20 * 3 + 444 * 20
 
 
+def test_a_copy_serves_those_for_whom_the_origin_is_dearer():
+    topology = Topology.from_links(2, [(0, 1, 30)], 10, parents=[(1, 0)])
+    stage = Stage.of(topology, [[1], [100]], 1, add_penalty=[5, 7])
+    assert objective(stage, placed([[0], [0]])) == 10 + 100 * 40
+    assert objective(stage, placed([[1], [0]])) == 5 + 100 * 30
+    assert objective(stage, placed([[0], [1]])) == 7 + 10
+
+
+def test_an_add_penalty_that_is_the_same_everywhere_is_one_number():
+    assert Stage.of(LINE, np.ones((3, 1)), 1, add_penalty=[4, 4, 4]).add_penalty == 4
+
+
 def test_adds_and_evictions_have_their_own_penalties():
     held = [[1, 1, 0], [0, 0, 0], [0, 0, 0]]
     stage = Stage.of(LINE, np.zeros((3, 3)), 2, held=held, add_penalty=100, evict_penalty=7)
@@ -120,6 +132,9 @@ def test_the_objective_and_the_values_of_copies_equal_the_dense_reference():
         ({"sizes": [1.9]}, "whole"),
         ({"capacities": np.inf}, "whole"),
         ({"add_penalty": np.nan}, "penalties"),
+        ({"add_penalty": [1, -1, 1]}, "penalties"),
+        ({"add_penalty": [1, 2]}, "one for each of 3 stations"),
+        ({"add_penalty": [9, 1, 9], "discounts": [[0], [2], [0]]}, "from 0 to add_penalty"),
         ({"evict_penalty": -5}, "penalties"),
     ],
 )
