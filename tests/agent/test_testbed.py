@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from rollcache.replay.trace_file import read_trace
 from rollcache.testbed import compose, demand, prediction
 from rollcache.testbed.comparison import compare
 from rollcache.testbed.processes import nginx_command
-from rollcache.testbed.rivals import PLAIN
+from rollcache.testbed.rivals import PLAIN, TIERED
 from rollcache.testbed.trial import Trial
 from tests.commands import rollcache
 from tests.programs import need
@@ -85,6 +86,29 @@ def test_stations_with_the_automatic_split_serve_every_request(controller_url):
     assert result.sides["rollcache"].origin_bytes < result.sides[PLAIN].origin_bytes
 
 
+@pytest.mark.slow
+def test_the_replay_predicts_what_a_parent_and_its_children_take_from_the_origin(controller_url):
+    """Their caches hold all, so the origin sends each file once, however the run is timed."""
+    need("nginx")
+    settings = PLANS_ALONE | {"reactive": {"share": 1}}
+    trial = Trial(periods=1, disk_share=6, settings=settings, parent=True)
+    result = compare(controller_url, trial, advance=lambda: None)
+
+    asked = {ask.content for _, ask in trial.demand.requests}
+    once = sum(len(trial.demand.contents[content]) for content in asked)
+    assert result.sides[TIERED].origin_bytes == result.predicted_origin_bytes == once
+    assert result.sides["rollcache"].origin_bytes == pytest.approx(once, rel=0.1)
+    assert result.sides["rollcache"].failed_requests == 0 < result.served.peer.requests
+
+
+def test_a_night_takes_a_third_of_the_run_and_ends_with_a_minute():
+    trial, now = Trial(periods=30, night=True), datetime(2026, 3, 1, 23, 58, 50, tzinfo=UTC)
+    start, morning = trial.schedule(now.timestamp())
+    hours = trial.network({}, morning).quiet_hours
+    assert (start - now.timestamp(), morning - start) == (45, 25)
+    assert (hours.start, hours.until) == ("12:00", "00:00")
+
+
 def test_the_prediction_is_the_missed_bytes_and_one_fetch_for_all_stations(tmp_path):
     rows = [
         f"2026-03-01T09:00:0{second}Z,{station},/a.mp4,50.5,1000\n"
@@ -96,7 +120,7 @@ def test_the_prediction_is_the_missed_bytes_and_one_fetch_for_all_stations(tmp_p
 
     # Only the first period has no plan.
     network = Trial(periods=1, settings=PLANS_ALONE).network({})
-    assert prediction.origin_bytes(network, trace) == 3 * 50_500 + 1000
+    assert sum(prediction.origin_bytes(network, trace).values()) == 3 * 50_500 + 1000
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,12 @@ def run_testbed(
         list[str] | None,
         Option("--set", metavar="NAME=JSON", help="Replace a field of the network, as `reactive`."),
     ] = None,
+    parent: Annotated[
+        bool, Option("--parent", help="Make one station, and one plain cache, the others' parent.")
+    ] = False,
+    night: Annotated[
+        bool, Option("--night", help="Make the first third quiet, after up to a minute's wait.")
+    ] = False,
     json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Run three nginx stations on loopback, and compare them with plain nginx caches."""
@@ -42,7 +48,8 @@ def run_testbed(
     from rollcache.testbed.processes import nginx_command
     from rollcache.testbed.trial import Trial, parsed_setting
 
-    trial = Trial(periods, seed, traffic, disk_share, dict(map(parsed_setting, settings or ())))
+    fields = dict(map(parsed_setting, settings or ()))
+    trial = Trial(periods, seed, traffic, disk_share, fields, parent, night)
     nginx_command(Path())  # without nginx, say so before anything starts
     unwind_on_signals()
     print("Starting a controller. The first start compiles its solvers.", file=sys.stderr)

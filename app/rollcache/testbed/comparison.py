@@ -1,5 +1,6 @@
 """Send the same requests to managed stations and to plain caches, and count at the origin."""
 
+import math
 import os
 import subprocess
 import time
@@ -20,7 +21,7 @@ from rollcache.processes import last_line
 from rollcache.testbed import prediction, traffic
 from rollcache.testbed.demand import STATIONS, Demand
 from rollcache.testbed.processes import HOST, Site, agent, free_ports, nginx, wait_for
-from rollcache.testbed.rivals import HASHED, PLAIN, plain_caches
+from rollcache.testbed.rivals import HASHED, PLAIN, TIERED, plain_caches
 from rollcache.testbed.trial import NETWORK, REQUESTS_PER_PERIOD, Trial
 from rollcache.testbed.trimming import trimming_nginx
 
@@ -38,6 +39,7 @@ _ORIGIN = """\
 
 class Side(BaseModel):
     origin_bytes: int  # the agents' own fetches included
+    day_origin_bytes: int  # those outside the quiet hours
     failed_requests: int  # without the right bytes
     peak_disk_bytes: int  # of all three stations
     mean_disk_bytes: int
@@ -51,6 +53,7 @@ class Comparison(BaseModel):
     served: Served
     sides: dict[str, Side]
     predicted_origin_bytes: int  # for rollcache, by a replay of its stations' logs
+    predicted_day_origin_bytes: int
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -72,15 +75,20 @@ class Comparison(BaseModel):
             f"\nA replay of the stations' logs predicts {self.predicted_origin_bytes / 1e6:.1f} MB"
             f" from the origin: an error of {self.prediction_error:+.1%}.\n"
         )
-        for rival in (PLAIN, HASHED):
-            saving = 1 - self.sides[ROLLCACHE].origin_bytes / self.sides[rival].origin_bytes
+        ours = self.sides[ROLLCACHE]
+        if ours.day_origin_bytes < ours.origin_bytes:
+            by_day = (f"{name} {s.day_origin_bytes / 1e6:.1f} MB" for name, s in self.sides.items())
+            predicted = self.predicted_day_origin_bytes / 1e6
+            yield f"By day: {', '.join(by_day)}. The replay predicts {predicted:.1f} MB.\n"
+        for rival in [*self.sides][1:]:
+            saving = 1 - ours.origin_bytes / self.sides[rival].origin_bytes
             way = "fewer" if saving >= 0 else "more"
             yield f"rollcache took {abs(saving):.1%} {way} bytes from the origin than {rival}."
 
 
 def compare(controller: str, trial: Trial, advance: Callable[[], None]) -> Comparison:
     """Play the trial on every side, from empty. `advance` is called after each period."""
-    demand, names = trial.demand, (ROLLCACHE, PLAIN, HASHED)
+    demand, names = trial.demand, (ROLLCACHE, TIERED if trial.parent else PLAIN, HASHED)
     total, space = len(demand.requests), trial.capacity
     failed, disk = dict.fromkeys(names, 0), {name: list[int]() for name in names}
     with ExitStack() as stack:
@@ -91,7 +99,9 @@ def compare(controller: str, trial: Trial, advance: Callable[[], None]) -> Compa
         stack.enter_context(_origin(folder / "origin", demand, ports.values()))
         rivals = stack.enter_context(plain_caches(folder / "rivals", origins, space))
         sites = _sites(folder)
-        network = trial.network({site.name: site.peer_url for site in sites})
+        start, morning = trial.schedule(time.time())
+        time.sleep(max(start - time.time(), 0))
+        network = trial.network({site.name: site.peer_url for site in sites}, morning)
         client.put_network(NETWORK, network)
         stack.callback(client.delete_network, NETWORK)
         stack.enter_context(_stations(sites, controller, origins[ROLLCACHE]))
@@ -110,18 +120,21 @@ def compare(controller: str, trial: Trial, advance: Callable[[], None]) -> Compa
             if sent % REQUESTS_PER_PERIOD == 0:
                 advance()
 
-        seconds = time.time() - began
+        seconds, period = time.time() - began, network.period_seconds
+        day = math.ceil((morning or 0) / period) * period
         sides = {
             name: Side(
-                origin_bytes=sum(map(int, (folder / f"origin/{port}.log").read_text().split())),
+                origin_bytes=_sent(folder / f"origin/{port}.log"),
+                day_origin_bytes=_sent(folder / f"origin/{port}.log", since=day),
                 failed_requests=failed[name],
                 peak_disk_bytes=max(disk[name]),
                 mean_disk_bytes=round(mean(disk[name])),
             )
             for name, port in ports.items()
         }
-        served = traffic.served(client, began, total - failed[ROLLCACHE], network.period_seconds)
+        served = traffic.served(client, began, total - failed[ROLLCACHE], period)
         trace = prediction.logged_trace(sites, folder / "trace.csv")
+    predicted = prediction.origin_bytes(network, trace)
     return Comparison(
         requests=total,
         seconds=seconds,
@@ -129,8 +142,14 @@ def compare(controller: str, trial: Trial, advance: Callable[[], None]) -> Compa
         capacity_bytes=space * len(sites),
         served=served,
         sides=sides,
-        predicted_origin_bytes=prediction.origin_bytes(network, trace),
+        predicted_origin_bytes=round(sum(predicted.values())),
+        predicted_day_origin_bytes=round(sum(n for at, n in predicted.items() if at >= day)),
     )
+
+
+def _sent(log: Path, since: float = 0) -> int:
+    lines = map(str.split, log.read_text().splitlines())
+    return sum(int(size) for at, size in lines if float(at) >= since)
 
 
 @contextmanager
@@ -149,7 +168,7 @@ def _open_folder() -> Iterator[Path]:
 def _origin(folder: Path, demand: Demand, ports: Iterable[int]) -> Iterator[None]:
     demand.write_catalogue(folder / "catalogue")
     servers = "".join(_ORIGIN.format(host=HOST, port=port) for port in ports)
-    with nginx(folder, f"    log_format sent $body_bytes_sent;\n{servers}"):
+    with nginx(folder, f"    log_format sent '$msec $body_bytes_sent';\n{servers}"):
         yield
 
 

@@ -22,6 +22,9 @@ def logged_trace(sites: Iterable[Site], path: Path) -> Trace:
     return read_trace(path)
 
 
-def origin_bytes(network: Network, trace: Trace) -> int:
-    """Those of misses and of adds, in a replay that makes its own plans."""
-    return round(float(SCHEMES["default"](Run(Workload(network, trace))).origin_bytes.sum()))
+def origin_bytes(network: Network, trace: Trace) -> dict[int, float]:
+    """Those of misses and of adds by each period's start, in a replay that makes its own plans."""
+    workload = Workload(network, trace)
+    sent = SCHEMES["default"](Run(workload)).origin_bytes.tolist()
+    starts = (period * network.period_seconds for period in workload.periods)
+    return dict(zip(starts, sent, strict=True))

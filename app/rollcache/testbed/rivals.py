@@ -1,4 +1,4 @@
-"""Plain nginx caches with the stations' space: each on its own, and pooled by hashing."""
+"""Plain nginx caches with the stations' space: on their own or in tiers, and pooled by hashing."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from rollcache.testbed.demand import STATIONS
 from rollcache.testbed.processes import HOST, free_ports
 from rollcache.testbed.trimming import trimming_nginx
 
-PLAIN, HASHED = "proxy_cache", "hashed proxy_cache"
+PLAIN, TIERED, HASHED = "proxy_cache", "tiered proxy_cache", "hashed proxy_cache"
 _CACHE = """\
     proxy_cache_path {name} keys_zone={name}:1m max_size={space} inactive=1d;
     server {{
@@ -49,8 +49,10 @@ class Rivals:
 @contextmanager
 def plain_caches(folder: Path, origins: Mapping[str, str], space: int) -> Iterator[Rivals]:
     """Run the rivals. Each has a URL in `origins`, so that their bytes can be told apart."""
+    single = TIERED if TIERED in origins else PLAIN
     pool, *free = free_ports(1 + 2 * len(STATIONS))
-    ports = {rival: [free.pop() for _ in STATIONS] for rival in (PLAIN, HASHED)}
+    ports = {rival: [free.pop() for _ in STATIONS] for rival in (single, HASHED)}
+    parent, *children = ports.get(TIERED, [0])
     http = "".join(
         _CACHE.format(
             name=f"cache{port}",
@@ -58,7 +60,7 @@ def plain_caches(folder: Path, origins: Mapping[str, str], space: int) -> Iterat
             slice=SLICE_BYTES,
             host=HOST,
             port=port,
-            origin=origins[rival],
+            origin=f"http://{HOST}:{parent}" if port in children else origins[rival],
         )
         for rival in ports
         for port in ports[rival]
@@ -67,7 +69,9 @@ def plain_caches(folder: Path, origins: Mapping[str, str], space: int) -> Iterat
     http += _POOL.format(servers=servers, host=HOST, port=pool)
     rivals = Rivals(
         {
-            PLAIN: {s: f"http://{HOST}:{at}" for s, at in zip(STATIONS, ports[PLAIN], strict=True)},
+            single: {
+                s: f"http://{HOST}:{at}" for s, at in zip(STATIONS, ports[single], strict=True)
+            },
             HASHED: dict.fromkeys(STATIONS, f"http://{HOST}:{pool}"),
         },
         {rival: [folder / f"cache{port}" for port in ports[rival]] for rival in ports},

@@ -1,12 +1,13 @@
 """What one run of the testbed tries: a demand, and the network that serves it."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
-from rollcache.documents.fields import quoted, refusing_invalid
+from rollcache.documents.fields import quoted, refusing_invalid, time_at
 from rollcache.documents.network import AUTOMATIC, FETCH_PRICES, Network
 from rollcache.problems import InputError
 from rollcache.testbed.demand import DEMANDS, STATIONS, Demand
@@ -14,6 +15,8 @@ from rollcache.testbed.demand import DEMANDS, STATIONS, Demand
 NETWORK = "testbed"
 REQUESTS_PER_PERIOD = 300
 _ORIGIN_COST, _LINK_COST = 20, 3
+_START_SECONDS = 5  # that the stations take to start
+_NIGHT_SECONDS = 12 * 3600  # of which a run sees the end
 _SETTINGS = {
     "period_seconds": 2,
     "policy": {},
@@ -30,6 +33,8 @@ class Trial:
     traffic: str = "files"  # one of the `DEMANDS`
     disk_share: float = 1 / 3  # of the catalogue's bytes, at all stations together
     settings: Mapping[str, object] = field(default_factory=dict)  # fields of the network
+    parent: bool = False  # the first station is the others' parent
+    night: bool = False  # the first third of the run is quiet
 
     def __post_init__(self) -> None:
         for name in sorted(self.settings.keys() - _SETTINGS):
@@ -48,18 +53,33 @@ class Trial:
         """Of each station, in bytes."""
         return int(self.demand.catalogue_bytes * self.disk_share / len(STATIONS))
 
-    def network(self, peer_urls: Mapping[str, str]) -> Network:
-        """A ring, in which every station is in reach of the others."""
+    def schedule(self, now: float) -> tuple[float, int | None]:
+        """When to begin, and when the night ends. Quiet hours end with a minute of the clock."""
+        if not self.night:
+            return now, None
+        seconds = _START_SECONDS + self.periods // 3 * self.network({}).period_seconds
+        morning = math.ceil((now + seconds) / 60) * 60
+        return morning - seconds, morning
+
+    def network(self, peer_urls: Mapping[str, str], morning: int | None = None) -> Network:
+        """A ring, or a star around the parent. Every station is in reach of the others."""
         stations = [{"id": s, "capacity": self.capacity, "url": peer_urls.get(s)} for s in STATIONS]
-        ring = pairwise((*STATIONS, STATIONS[0]))
+        links = [*pairwise((*STATIONS, STATIONS[0]))]
+        if self.parent:
+            links = [ends for ends in links if STATIONS[0] in ends]
+            for child in stations[1:]:
+                child["parent"] = STATIONS[0]
         settings = {**_SETTINGS, **self.settings}
         document = settings | {
             "stations": stations,
-            "links": [{"between": list(ends), "cost": _LINK_COST} for ends in ring],
+            "links": [{"between": list(ends), "cost": _LINK_COST} for ends in links],
             "origin_cost": _ORIGIN_COST,
             "cost_unit": "byte",
             "report_grace_seconds": settings["period_seconds"],
         }
+        if morning:
+            start, end = (f"{time_at(at):%H:%M}" for at in (morning - _NIGHT_SECONDS, morning))
+            document["quiet_hours"] = {"from": start, "until": end}
         with refusing_invalid("--set"):
             return Network.model_validate(document)
 
