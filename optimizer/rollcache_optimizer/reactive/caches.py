@@ -260,7 +260,7 @@ def _download(
         climbed[at] = _climb(rules, queues, tally, station, station, contents[at], parts[at], 0.0)
 
 
-@inner_kernel
+@inline_kernel
 def _climb(
     rules: _Rules,
     queues: Queues,
@@ -299,7 +299,7 @@ def _count(
     tally.bytes[station, tier] += weight * size
 
 
-@inner_kernel
+@inline_kernel
 def _ask(
     rules: _Rules, queues: Queues, cache: int, content: int, weight: float, uses: int
 ) -> float:
