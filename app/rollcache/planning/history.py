@@ -13,6 +13,7 @@ from rollcache.documents.stations import Report
 from rollcache.planning.columns import Columns
 from rollcache.planning.numbering import Holdings, matrix_of, numbered, renumbering
 from rollcache_optimizer.arrays import Bools, Demand, Ints, Placement, scale_rows
+from rollcache_optimizer.constants import SILENT_PERIODS
 from rollcache_optimizer.forecasters import FORECASTERS, Forecaster, Settings
 from rollcache_optimizer.forecasters.accuracy import Accuracy
 from rollcache_optimizer.forecasters.long_run import LongRun
@@ -20,9 +21,6 @@ from rollcache_optimizer.forecasters.outliers import Outliers
 from rollcache_optimizer.forecasters.split import common_part, of_stations, set_apart
 
 Counts = Mapping[str, Mapping[str, float]]  # by station that reported, then by content
-
-# After this many silent periods in a row, a station's demand is taken as zero.
-_FORECAST_SILENCE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class History:
     period: int | None  # the newest observed
     stations: tuple[str, ...]
     contents: Sequence[str]
-    silent_periods: Ints
+    silent_periods: Ints  # since each station last had requests
     forecaster: Forecaster
     long_run: LongRun | None  # only for the policies that need it
     accuracy: Accuracy = field(default_factory=Accuracy)
@@ -81,8 +79,11 @@ class History:
         demand = matrix_of(rows, asked, len(columns))
 
         reported = np.array([station in counts for station in stations])
-        silent_periods = np.where(reported, 0, station_moves.vector(self.silent_periods) + 1)
-        taken_as_given = reported | (silent_periods > _FORECAST_SILENCE)
+        # An outage of the whole network, with empty reports, is held against no station.
+        missed = station_moves.vector(self.silent_periods) + (~reported | bool(demand.nnz))
+        silent_periods = np.where(np.diff(demand.indptr) > 0, 0, missed)
+        awaited = silent_periods <= SILENT_PERIODS
+        taken_as_given = reported | ~awaited
         before = self.forecaster.renumber(*moves)
         previous = period if self.period is None else self.period
         now, last = range(period, period + 1), range(previous, previous + 1)
@@ -90,7 +91,8 @@ class History:
         latest = demand
         if self.period is not None and not taken_as_given.all():
             latest = demand + scale_rows(before.forecast(last), ~taken_as_given)
-        outliers = _judged(network, self._outliers.renumber(station_moves), days, latest)
+        outliers = self._outliers.renumber(station_moves).observe(days, latest, awaited)
+        outliers = _within_limits(network, outliers)
 
         before = set_apart(before, outliers.apart, len(columns))
         after, accuracy = before.observe(period, demand, taken_as_given), self.accuracy
@@ -144,9 +146,8 @@ class History:
         return self.outliers or Outliers.start(len(self.stations))
 
 
-def _judged(network: Network, outliers: Outliers, days: float, counts: Demand) -> Outliers:
-    """The outliers after these counts. A station with a limit of its own is believed up to it."""
-    outliers = outliers.observe(days, counts)
+def _within_limits(network: Network, outliers: Outliers) -> Outliers:
+    """A station with a limit of its own is believed up to it."""
     if not outliers.confined.any():
         return outliers
     limited = [station.id for station in network.stations if station.demand_limit is not None]

@@ -86,6 +86,11 @@ class Situation:
     def is_free(self) -> bool:
         return is_free(self.network, self.planned, first=self.state.ledger.planned is None)
 
+    @cached_property
+    def had_requests(self) -> bool:
+        """A period without any says nothing about which horizon or split is better."""
+        return any(any(report.counts.values()) for report in self.closed.reports.values())
+
     @property
     def penalty(self) -> UpdatePenalty:
         return penalty_of(self.network, free=self.is_free)

@@ -27,7 +27,9 @@ def weigh(
     outlook, trials, chosen, solve = _outlook(now), Trials(), network.policy, solver or own
     if policy is None:
         if chosen.needs_trials:
-            trials = ledger.trials.advance(network, history, outlook, now.sizes, free=now.is_free)
+            trials = ledger.trials
+            if now.had_requests or now.is_free:
+                trials = trials.advance(network, history, outlook, now.sizes, free=now.is_free)
         terms = Terms(
             free=now.is_free,
             first=ledger.planned is None,

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Renumbering, scale_rows
-from rollcache_optimizer.forecasters.false_start import FIRST_PERIODS, is_false_start
+from rollcache_optimizer.constants import FIRST_PERIODS
+from rollcache_optimizer.forecasters.outliers import exceeds
 from rollcache_optimizer.forecasters.spread import parts_of
 
 MAX_COUNTERS = 250_000
@@ -103,4 +104,4 @@ class LongRun:
             return False
         level = self.station_requests[reported].sum() / self.busy_periods
         # A real rush belongs in a long-run mean, so only an absurd start is forgotten.
-        return is_false_start(level, counts.sum(), times=1000)
+        return bool(exceeds(level, counts.sum(), times=1000))

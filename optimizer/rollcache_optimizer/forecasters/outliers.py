@@ -6,15 +6,20 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering, scale_rows, totals_of
+from rollcache_optimizer.constants import (
+    CHANCE_REQUESTS,
+    GIANT,
+    LEEWAY,
+    LEVEL_MEMORY,
+    MOST_APART,
+    MOST_EVIDENCE,
+    ONE_CLIENT_REQUESTS,
+)
 
-_MOST_APART = 3
-_SLACK = 3  # a content's share may be this many times its share elsewhere
-_JUMP = 3  # times a station's usual volume
-_GIANT = 100  # times all other stations' volume
-_MEMORY_DAYS = 7  # the half-life of a usual volume
-# Fewer requests than these may be chance, or one client.
-_LEAST_EVIDENCE, _LEAST_SHORTFALL, _LEAST_JUMP = 20, 30, 500
-_MOST_EVIDENCE = 10  # from one content, so that a hit does not pass for a well-known catalogue
+
+def exceeds(requests: Floats | float, usual: Floats | float, times: float) -> Bools:
+    """Whether requests are over so many `times` the usual, by more than one client may send."""
+    return np.asarray(requests > times * usual + ONE_CLIENT_REQUESTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +38,24 @@ class Outliers:
     def start(cls, stations: int) -> Self:
         return cls(np.zeros(stations), np.zeros(stations, bool), np.zeros(stations, bool))
 
-    def observe(self, days: float, counts: Demand) -> Self:
-        """Judge a period. The worst outlier goes first, as it makes all the others look odd."""
+    def observe(self, days: float, counts: Demand, awaited: Bools) -> Self:
+        """Judge a period. The worst outlier goes first, as it makes all the others look odd.
+
+        An `awaited` station without requests stays as it was.
+        """
         volumes: Floats = counts.sum(axis=1)
-        apart, confined = np.zeros((2, len(volumes)), bool)
-        for _ in range(min(_MOST_APART, len(volumes) - 1)):
+        paused = awaited & (volumes == 0)
+        apart, confined = self.apart & paused, self.confined & paused
+        for _ in range(min(MOST_APART, len(volumes) - 1) - apart.sum()):
             odd, excessive = self._judge(scale_rows(counts, ~apart) if apart.any() else counts)
             claims = np.where(odd, volumes, 0)
             worst = int(claims.argmax())
             # Where most stations have a taste of their own, to have one is no oddity.
-            typical = np.median(claims[~apart & (np.arange(len(claims)) != worst)])
-            if claims[worst] <= 2 * typical:
+            rest = claims[~(apart | paused) & (np.arange(len(claims)) != worst)]
+            if claims[worst] <= (2 * np.median(rest) if len(rest) else 0):
                 break
             apart[worst], confined[worst] = True, excessive[worst]
-        usual = np.maximum(self.usual * 0.5 ** (days / _MEMORY_DAYS), volumes)
+        usual = np.maximum(self.usual * 0.5 ** (days * ~paused / LEVEL_MEMORY), volumes)
         # An outlier's doubles in a day at most, so that a ramp is a jump too.
         slowed = apart & ((self.usual > 0) | confined)
         usual[slowed] = np.minimum(usual, self.usual * 2 ** min(days, 1))[slowed]
@@ -60,14 +69,14 @@ class Outliers:
         volumes: Floats = counts.sum(axis=1)
         others, usual_others = _others(volumes), _others(self.usual * (volumes > 0))
         confirmed, coverage, evidence = _agreement(counts, volumes, others)
-        judged = evidence >= _LEAST_EVIDENCE
+        judged = evidence >= CHANCE_REQUESTS
         shortfall = coverage * volumes / 2 - confirmed
         # While the others are too quiet to tell, an outlier stays one.
-        unheard = self.apart & (volumes > others + _LEAST_JUMP)
-        foreign = np.where(judged, shortfall > _LEAST_SHORTFALL, unheard)
-        giant = (judged | self.confined) & (volumes > _GIANT * np.maximum(others, usual_others))
+        unheard = self.apart & exceeds(volumes, others, 1)
+        foreign = np.where(judged, shortfall > CHANCE_REQUESTS, unheard)
+        giant = (judged | self.confined) & (volumes > GIANT * np.maximum(others, usual_others))
         growth = np.maximum(others / np.maximum(usual_others, 1), 1)
-        jump = (self.usual > 0) & (volumes > _JUMP * growth * self.usual + _LEAST_JUMP)
+        jump = (self.usual > 0) & exceeds(volumes, growth * self.usual, LEEWAY)
         jump &= foreign | ((volumes > others) & (_others(self.usual) > 0))
         return foreign | giant | jump, jump | (foreign & giant)
 
@@ -87,11 +96,11 @@ def _agreement(counts: Demand, volumes: Floats, others: Floats) -> tuple[Floats,
 
     def seen_by_others(least: float) -> Floats:
         everywhere, without = (
-            np.minimum(n, _MOST_EVIDENCE) * (n > least) for n in (totals, elsewhere)
+            np.minimum(n, MOST_EVIDENCE) * (n > least) for n in (totals, elsewhere)
         )
         return float(everywhere.sum()) - by_station(everywhere[counts.indices] - without)
 
-    factors = np.maximum(_SLACK * volumes / np.maximum(others, 1), 1)
+    factors = np.maximum(LEEWAY * volumes / np.maximum(others, 1), 1)
     confirmed = by_station(np.minimum(counts.data, factors[rows] * elsewhere))
     repeats = seen_by_others(1.5)
     return confirmed, repeats / np.maximum(seen_by_others(0), 1), repeats

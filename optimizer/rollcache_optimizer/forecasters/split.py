@@ -16,12 +16,8 @@ from rollcache_optimizer.arrays import (
     scale_rows,
     totals_of,
 )
+from rollcache_optimizer.constants import HIT_PERIODS, HIT_SHARE, LOUDEST_HIT
 from rollcache_optimizer.forecasters import Forecaster, Settings
-
-# For its first periods apart, the rest still hear of one content with this share of a station's
-# requests. That may be a hit which has yet to reach them.
-_HIT_SHARE, _HIT_PERIODS = 0.1, 3
-_LOUDEST_HIT = 0.2  # of the rest's requests
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +36,8 @@ class Split(Forecaster):
         for station, periods in zip(self.stations, self.periods, strict=True):
             row = slice(*heard.indptr[station : station + 2])
             said, shared = heard.data[row], elsewhere[heard.indices[row]] > 0
-            hit = _hit(said, shared) & (periods < _HIT_PERIODS)
-            said[:] = np.minimum(said, _LOUDEST_HIT * elsewhere.sum()) * hit
+            hit = _hit(said, shared) & (periods < HIT_PERIODS)
+            said[:] = np.minimum(said, LOUDEST_HIT * elsewhere.sum()) * hit
         heard.eliminate_zeros()
         return replace(
             self,
@@ -88,7 +84,7 @@ def _hit(counts: Floats, shared: Bools) -> Bools:
 
     A hit comes on top of ordinary demand, most of which is for contents `shared` with the rest.
     """
-    top = (counts == counts.max(initial=0)) & (counts > _HIT_SHARE * counts.sum())
+    top = (counts == counts.max(initial=0)) & (counts > HIT_SHARE * counts.sum())
     ordinary = counts[~top & shared].sum() > counts[~top & ~shared].sum()
     return np.asarray(top & ordinary & (top.sum() == 1), bool)
 

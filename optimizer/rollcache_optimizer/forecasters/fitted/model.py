@@ -6,14 +6,24 @@ from typing import Self
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Demand, Floats, Renumbering, highest, totals_of
+from rollcache_optimizer.arrays import (
+    Bools,
+    Demand,
+    Floats,
+    Ints,
+    Renumbering,
+    highest,
+    scale_rows,
+    totals_of,
+)
+from rollcache_optimizer.constants import CHANCE_REQUESTS, FIRST_PERIODS, SILENT_PERIODS
 from rollcache_optimizer.forecasters import Forecaster, Settings
 from rollcache_optimizer.forecasters.ar import AutoRegressive
-from rollcache_optimizer.forecasters.false_start import FIRST_PERIODS, is_false_start
 from rollcache_optimizer.forecasters.fitted.regression import Panel, ShareRegression
 from rollcache_optimizer.forecasters.fitted.shares import Shares
 from rollcache_optimizer.forecasters.fitted.taste import Taste
 from rollcache_optimizer.forecasters.fitted.volume import Volumes
+from rollcache_optimizer.forecasters.outliers import exceeds
 
 _TRUST_MEMORY_DAYS = 2.0
 # The rival never fades, so further ahead even a small part of it would swamp a sparse forecast.
@@ -41,6 +51,7 @@ class Fitted(Forecaster):
     contest: Floats  # the two sides of the normal equation for `trust`
     busy_periods: int = FIRST_PERIODS + 1  # how many had requests. An older blob does not say.
     breadth: int = 0  # see `widened`
+    gaps: Ints | int = 0  # by station: the periods in a row in which only others had requests
 
     @classmethod
     def start(cls, rival: AutoRegressive, periods_per_day: int) -> Self:
@@ -65,18 +76,26 @@ class Fitted(Forecaster):
             return fresh.observe(period, counts, reported)
         rival = self.rival.observe(period, counts, reported)
         elapsed = period - self.rival.period if self.rival.known.any() else 1
-        days = elapsed / self.volumes.periods_per_day
-        contest = self.contest * 0.5 ** min(days / _TRUST_MEMORY_DAYS, 20)
-        if self.rival.known.any():
-            contest += self._round(period, counts, reported & self.rival.known)
-        counts = self._tempered(rival.lags[0])  # with the silent stations' demand filled in
+        asked = reported & (counts.sum(axis=1) > 0)
+        # Only requests make the past older, or the first after a silence would outweigh it all.
+        aged = int(asked.any())
+        days, gaps = aged / self.volumes.periods_per_day, np.where(asked, 0, self.gaps + aged)
+        heard = asked | (reported & self._may_be_idle(period, gaps, alone=bool(aged)))
+        contest = self.contest * 0.5 ** (days / _TRUST_MEMORY_DAYS)
+        assumed: Floats = np.zeros(counts.shape[1])
+        if aged and self.rival.known.any():
+            contest += self._round(period, counts, heard & self.rival.known)
+            if not heard.all():
+                assumed = ~heard @ self._learned(range(period, period + 1), 1.0)
+        counts = self._tempered(counts if reported.all() else scale_rows(counts, reported))
         return type(self)(
             rival,
-            self.volumes.observe(period, elapsed, counts.sum(axis=1), rival.known.astype(float)),
-            self.shares.observe(period, elapsed, totals_of(counts)),
+            self.volumes.observe(period, elapsed, counts.sum(axis=1), heard),
+            self.shares.observe(period, aged, totals_of(counts), assumed),
             self.taste.observe(days, counts),
             contest,
-            self.busy_periods + bool(counts.nnz),
+            self.busy_periods + aged,
+            gaps=gaps,
         )
 
     def forecast(self, periods: range) -> Demand:
@@ -107,16 +126,22 @@ class Fitted(Forecaster):
             volumes=self.volumes.renumber(stations),
             shares=self.shares.renumber(contents),
             taste=self.taste.renumber(stations, contents),
+            gaps=stations.vector(np.broadcast_to(self.gaps, self.rival.known.shape)),
         )
 
     def widened(self, contents: int) -> Self:
         return replace(self, breadth=max(contents, 1))
 
+    def _may_be_idle(self, period: int, gaps: Ints, *, alone: bool) -> Bools:
+        """Where an empty report may mean a lull, or that the clients have left. Else, an outage."""
+        usual = self.volumes.seen_at(period)
+        return (gaps > SILENT_PERIODS) | ((usual if alone else usual.sum()) < CHANCE_REQUESTS)
+
     def _began_falsely(self, counts: Demand, reported: Bools) -> bool:
         if self.busy_periods > FIRST_PERIODS or not counts.nnz:
             return False
         level = self.volumes.level[:, reported].sum(axis=1).mean()
-        return is_false_start(level, counts.sum(), times=5)
+        return bool(exceeds(level, counts.sum(), times=5))
 
     def _tempered(self, counts: Demand) -> Demand:
         """Cut off bursts, or one hour of a crawler would colour a week. A rise soon catches up."""

@@ -48,8 +48,10 @@ class Shares:
             ShareRegression.start(bands, len(AGES), scales),
         )
 
-    def observe(self, period: int, elapsed: int, counts: Floats) -> Self:
+    def observe(self, period: int, elapsed: int, counts: Floats, assumed: Floats) -> Self:
+        """Take in a period's counts, and those that are `assumed` for the silent stations."""
         decay, asked = 0.5 ** np.minimum(elapsed / self.half_lives, 40), counts > 0
+        counts = counts + assumed
         # What the very first requests are for is no newer than anything else.
         first_age = 0 if self.volumes.any() else AGES[-1]
         usual_volume = self.volumes[-1] * (1 - 0.5 ** (1 / self.half_lives[-1]))

@@ -13,6 +13,7 @@ from rollcache_optimizer.arrays import (
     Renumbering,
     lowest,
     renumber,
+    scale_rows,
     totals_of,
     values_at,
 )
@@ -41,14 +42,16 @@ class Taste:
         return float(STRENGTHS[self.likelihoods.argmax()])
 
     def observe(self, days: float, counts: Demand) -> Self:
-        decay = 0.5 ** min(days / _MEMORY_DAYS, 20)
-        entries = max(self.entries * decay, counts.nnz)
-        requests = self.requests * decay + counts
+        """Take in a period. The record of a station without requests does not age."""
+        decay = 0.5 ** (days / _MEMORY_DAYS)
+        volumes: Floats = counts.sum(axis=1)
+        entries, kept = max(self.entries * decay, counts.nnz), np.where(volumes > 0, decay, 1)
+        requests = scale_rows(self.requests, kept) + counts
         if (extra := requests.nnz - int(max(_LEAST_ENTRIES, 3 * entries))) > 0:
             requests.data[lowest(requests.data, extra)] = 0
             requests.eliminate_zeros()
         likelihoods = decay**0.25 * self.likelihoods + self._likelihoods(counts)
-        return type(self)(requests, self.volumes * decay + counts.sum(axis=1), likelihoods, entries)
+        return type(self)(requests, self.volumes * kept + volumes, likelihoods, entries)
 
     def split(
         self, requests: Floats, volumes: Floats, shared: Bools, *, whole: bool = False

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Floats, Ints, Renumbering
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering
+from rollcache_optimizer.constants import LEVEL_MEMORY
 
 _SLOTS = 24  # of the day, at most
 # Half-lives, in days.
-_LEVEL_MEMORY = 7.0
 _SURGE_MEMORY = 1 / 24
 _SURGE_FADE = 6 / 24
 
@@ -30,19 +30,19 @@ class Volumes:
         requests, periods = np.zeros((2, min(_SLOTS, periods_per_day), stations))
         return cls(periods_per_day, requests, periods, np.zeros((2, stations)), np.zeros(2))
 
-    def observe(self, period: int, elapsed: int, volumes: Floats, known: Floats) -> Self:
-        """Take in a period. `known` is 0 for a station that has never reported, and else 1."""
+    def observe(self, period: int, elapsed: int, volumes: Floats, heard: Bools) -> Self:
+        """Take in a period. It teaches nothing about the stations that were not `heard`."""
         days, slot = elapsed / self.periods_per_day, self._slots(np.array(period))
-        decay, usual = 0.5 ** min(days / _LEVEL_MEMORY, 20), self.level[slot]
-        surge = self._surge
+        decay, usual = 0.5 ** min(days / LEVEL_MEMORY, 20), self.level[slot]
+        surge = self._surge * heard
         lesson = (surge * (volumes - usual)).sum(), (surge**2 * usual).sum()
         requests, periods = decay * self.requests, decay * self.periods
         requests[slot] += volumes
-        periods[slot] += known
+        periods[slot] += heard
         learned = replace(
             self, requests=requests, periods=periods, surges=decay * self.surges + lesson
         )
-        news = np.array([volumes, learned.level[slot]])
+        news = np.array([volumes, learned.level[slot] * heard])
         return replace(learned, recent=0.5 ** (days / _SURGE_MEMORY) * self.recent + news)
 
     @cached_property
@@ -61,6 +61,12 @@ class Volumes:
         doubt = 0.3 * self.periods_per_day / len(self.periods)
         level: Floats = (self.requests + doubt * mean) / (self.periods + doubt)
         return level
+
+    def seen_at(self, period: int) -> Floats:
+        """Each station's mean requests at this time of day, or 0 if that has yet to be seen."""
+        slot = self._slots(np.array(period))
+        means: Floats = self.requests[slot] / np.maximum(self.periods[slot], 1e-300)
+        return means
 
     def forecast(self, newest: int, periods: range) -> Floats:
         """The expected requests, by period and station."""
