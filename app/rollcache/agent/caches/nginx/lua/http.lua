@@ -86,10 +86,19 @@ local function is_repeatable(request)
     return REPEATABLE[request.method:lower()] and not request.body
 end
 
+-- A handshake that ends at once is said to have succeeded, even if a bad certificate has closed it.
+function M.start_tls(socket, host)
+    local done, failure = socket:sslhandshake(false, host, true)
+    if done and not socket:getreusedtimes() then
+        return nil, "its certificate is not trusted"
+    end
+    return done, failure
+end
+
 local function open_directly(socket, server, host, port, pool)
     local connected, failure = socket:connect(host, port, {pool = pool})
     if connected and server.scheme == "https" then
-        return socket:sslhandshake(false, server.host, true)
+        return M.start_tls(socket, server.host)
     end
     return connected, failure
 end

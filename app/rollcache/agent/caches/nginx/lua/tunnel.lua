@@ -11,7 +11,7 @@ function M.serve()
     far:settimeout(seconds * 1000)
     local connected, failure = far:connect(host, port)
     if connected then
-        connected, failure = far:sslhandshake(false, name, true)
+        connected, failure = http.start_tls(far, name)
     end
     if near:send((connected and "open" or failure) .. "\n") and connected then
         http.join(near, far)
