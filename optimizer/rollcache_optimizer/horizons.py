@@ -121,5 +121,5 @@ def copy_savings(topology: Topology, demand: Demand) -> Floats:
     largest = np.zeros(demand.shape[1])
     np.maximum.at(largest, demand.indices, demand.data)
     focus = largest.sum() / max(demand.data.sum(), 1e-300)
-    at_home = topology.origin_cost * (1 - (1 - focus) ** np.arange(topology.stations + 1))
+    at_home = topology.mean_origin_cost * (1 - (1 - focus) ** np.arange(topology.stations + 1))
     return -np.sort(-np.diff(np.maximum(topology.random_copy_savings, at_home)))

@@ -142,6 +142,11 @@ class Topology:
         return len(self.starts) - 1
 
     @cached_property
+    def mean_origin_cost(self) -> float:
+        """For the simplified networks, whose stations are all alike."""
+        return float(self.origin_costs.mean())
+
+    @cached_property
     def random_copy_savings(self) -> Floats:
         """What a request saves on average, with copies at 0, 1, 2 and so on random stations."""
         ranks = np.arange(len(self.peers)) - np.repeat(self.starts[:-1], np.diff(self.starts))

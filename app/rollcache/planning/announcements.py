@@ -11,7 +11,7 @@ from rollcache.documents.network import Network
 from rollcache.planning.feature_regression import Regression
 from rollcache.planning.history import Counts, History
 from rollcache_optimizer.arrays import Floats
-from rollcache_optimizer.forecasters import Forecast
+from rollcache_optimizer.forecasters import Forecast, Forecaster
 from rollcache_optimizer.forecasters.long_run import Popularity
 from rollcache_optimizer.forecasters.premieres import WithPremieres
 
@@ -68,13 +68,14 @@ class StandingAnnouncements:
         requests = np.asarray(newest.T @ reported)[chosen] / coverage
         return regression.observe([one.features for one in young], requests)
 
-    def forecast(self, regression: Regression, history: History, breadth: int = 0) -> Forecast:
+    def forecast(
+        self, regression: Regression, history: History, forecaster: Forecaster | None = None
+    ) -> Forecast:
         """The forecast with the predicted demand of coming contents.
 
         A prediction stands until a whole period of real counts has come in.
         """
-        coming, forecaster = self._aged(-math.inf, 0), history.forecaster
-        forecaster = forecaster.widened(breadth) if breadth else forecaster
+        coming, forecaster = self._aged(-math.inf, 0), forecaster or history.forecaster
         if not coming:
             return forecaster
         return WithPremieres(

@@ -46,16 +46,18 @@ class Trials:
         """Let each candidate plan the outlook's period, and score it on the newest reports."""
         forecaster, reported = history.common, outlook.period - outlook.lead
         demand = forecaster.forecast(range(reported, reported + 1))
-        penalty = penalty_of(network, free=free)
+        penalty, topology = penalty_of(network, free=free), network_arrays.topology_of(network)
         pool = horizons.Pool(
-            horizons.copy_savings(network_arrays.topology_of(network), demand),
+            horizons.copy_savings(topology, demand),
             network_arrays.capacities_of(network)[~history.apart].sum(dtype=np.float64),
             sizes,
             units_of(sizes, per_byte=network.cost_unit == "byte"),
-            penalty.dearest_add(network.origin_cost),
+            penalty.dearest_add(topology.mean_origin_cost),
             penalty.evict,
         )
-        totals, moves = cache(forecaster.totals), history.columns.renumbering(self.contents)
+        fits = sizes <= network_arrays.capacities_of(network).max()
+        totals = cache(lambda periods: forecaster.totals(periods) * fits)
+        moves = history.columns.renumbering(self.contents)
         decay = 0.5 ** (1 / outlook.periods_per_day / horizons.MEMORY_DAYS)
         requests, trials = totals(range(reported, reported + 1)), {}
         for horizon in horizons.candidates(

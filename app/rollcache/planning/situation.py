@@ -23,6 +23,10 @@ from rollcache.planning.tariff import Tariff
 from rollcache_optimizer.arrays import Bools, Ints
 from rollcache_optimizer.prices import Prices
 
+# Even a free download takes the origin's time and wears a disk. At this share of the usual price,
+# a night adds a content that has one chance in 300 of being asked for by the next.
+LEAST_FACTOR = 0.003
+
 
 @dataclass(frozen=True)
 class ClosedPeriod:
@@ -80,7 +84,8 @@ class Situation:
     @cached_property
     def prices(self) -> Prices:
         """What the plan reckons its adds at."""
-        return self.tariff.at(self.planned)
+        factors = self.tariff.at(self.planned).factors
+        return Prices(self.tariff.topology, np.maximum(factors, LEAST_FACTOR))
 
     @cached_property
     def is_free(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress
+from itertools import compress, product
 from typing import Self
 
 import numpy as np
@@ -29,7 +29,8 @@ _MEMORY_PERIODS = (12, 100)  # the bounds of the half-life, which is half a day
 _BUNCHINGS = (1, 1.5, 2, 3, 5, 8, 12)
 _LEADS = 8  # the periods whose forecast ranks the contents
 _FEW_FILES = 50  # a catalogue of fewer times its largest file is ruled by rare large ones
-_MARGIN = 0.003  # that another choice must save
+_RELOAD = 0.003  # the price of reloading nginx, as a share of the costs in memory
+_MOST_GROWTH = 2  # of a choice's swing in one period, so that a crowd of an hour decides nothing
 _SLACK = 1.25  # more room than a larger cache or a front takes must be free, or it would flap
 
 
@@ -45,12 +46,22 @@ class Seen:
     can_front: Bools  # by station
 
     def period(self, network: Network) -> Period:
-        topology, counts = network_arrays.topology_of(network), self.after.believed_counts
+        topology, counts = network_arrays.topology_of(network), self.counts(network)
         whole = {one.id: 0 if one.draining else one.capacity for one in network.stations}
         room = np.array([whole[station] for station in network.station_ids]) * ~self.after.apart
         units = units_of(self.sizes, per_byte=network.cost_unit == "byte")
         pool = Pool(copy_savings(topology, counts), room.sum(dtype=float), self.sizes, units, 0, 0)
         return Period(topology, room, pool, counts, self.can_front)
+
+    def counts(self, network: Network) -> Demand:
+        counts = self.after.believed_counts.copy()
+        counts.data *= self.fits(network)[counts.indices]
+        counts.eliminate_zeros()
+        return counts
+
+    def fits(self, network: Network) -> Bools:
+        """By content. What fits at no station costs the same under every split."""
+        return self.sizes <= max(station.capacity for station in network.stations)
 
     def expected(self) -> Floats:
         """Each content's requests, as they were forecast before the period."""
@@ -58,6 +69,11 @@ class Seen:
             return np.zeros(len(self.sizes))
         totals = self.before.common.totals(range(last + 1, last + 1 + _LEADS))
         return self.after.columns.renumbering(self.before.columns).vector(totals)
+
+    def refill_cost(self, period: Period) -> float:
+        """What it would cost to fetch all planned contents again."""
+        placed = np.diff(self.held.indptr) > 0
+        return float(period.pool.units @ placed * period.topology.mean_origin_cost)
 
     def origin_share(self) -> float | None:
         """Of the bytes, as the stations measured it."""
@@ -80,6 +96,8 @@ class SplitTrials:
     way: Way = _WAYS[0]
     flows: Mapping[str, float] = field(default_factory=dict)  # through each cache in a period
     split: Split | None = None
+    # Decayed, for each choice: the most that its cost has differed from the present choice's.
+    swings: Mapping[str, float] = field(default_factory=dict)
 
     def advance(self, network: Network, seen: Seen) -> Self:
         """Score each choice that the network allows on the newest period, and take the best."""
@@ -93,21 +111,40 @@ class SplitTrials:
         if reactive.mode == "auto":
             linked = len(period.topology.peers) > period.topology.stations
             ways = [way for way in _WAYS if linked or not way.hashed]
-        rows = period.costs(seen.expected(), np.array([*shares.values()]), ways, bunching)
-        costs = {
-            (steps, way): kept * self.costs.get(_name(steps, way), 0) + float(cost)
-            for steps, row in zip(shares, rows, strict=True)
-            for way, cost in zip(ways, row, strict=True)
-        }
-        least = _least_share(network, seen.sizes) if reactive.share == "auto" else 0
-        allowed = {choice: cost for choice, cost in costs.items() if shares[choice[0]] >= least}
-        best, present = min(allowed, key=allowed.__getitem__), (self.steps, self.way)
-        if allowed.get(present, np.inf) * (1 - _MARGIN) <= allowed[best]:
-            best = present
-        elif seen.before.period is None and self.way in ways:  # it is only the end of a period
-            best = best[0], self.way
-        named = {_name(*choice): cost for choice, cost in costs.items()}
-        return replace(self, costs=named, errors=errors, steps=best[0], way=best[1])
+        fits, choices = seen.fits(network), list(product(shares, ways))
+        newest = period.costs(seen.expected() * fits, np.array([*shares.values()]), ways, bunching)
+        scored = self._with_period(choices, newest.ravel(), kept)
+
+        least = _least_share(network, seen.sizes[fits]) if reactive.share == "auto" else 0
+        costs = {choice: scored.costs[_name(*choice)] for choice in choices}
+        present, refill = (self.steps, self.way), seen.refill_cost(period)
+
+        def with_change(choice: tuple[int, Way]) -> float:
+            """A change reloads nginx, and a larger share evicts copies that were paid for."""
+            evicted = max(choice[0] - self.steps, 0) / max(SHARE_STEPS - self.steps, 1)
+            reload = _RELOAD * costs.get(present, 0) * (choice != present)
+            return costs[choice] + reload + evicted * refill
+
+        allowed = (choice for choice in choices if shares[choice[0]] >= least)
+        steps, way = min(allowed, key=lambda choice: (with_change(choice), choice != present))
+        if seen.before.period is None and self.way in ways:  # it is only the end of a period
+            way = self.way
+        return replace(scored, errors=errors, steps=steps, way=way)
+
+    def _with_period(self, choices: list[tuple[int, Way]], newest: Floats, kept: float) -> Self:
+        """With a period's costs. No period moves a choice much further than recent ones have."""
+        names, present = [_name(*choice) for choice in choices], (self.steps, self.way)
+        base = newest[choices.index(present)] if present in choices else newest.min()
+        swings = np.array([self.swings.get(name, 0.0) for name in names])
+        limits = np.where(swings > 0, _MOST_GROWTH * swings, np.inf)
+        moves = np.clip(newest - base, -limits, limits)
+        costs = kept * np.array([self.costs.get(name, 0.0) for name in names]) + base + moves
+        swings = np.maximum(kept * swings, np.abs(moves))
+        return replace(
+            self,
+            costs=dict(zip(names, costs.tolist(), strict=True)),
+            swings=dict(zip(names, swings.tolist(), strict=True)),
+        )
 
     def _errors_after(self, network: Network, seen: Seen, period: Period) -> tuple[float, ...]:
         errors, measured = _decay(network) * np.array(self.errors), seen.origin_share()
@@ -147,7 +184,8 @@ class SplitTrials:
         ids, before = network.station_ids, self.split or Split({}, "local")
         capacities = {station.id: station.capacity for station in network.stations}
         loads = (loads_of(placement, stage.sizes) + padding).tolist()
-        flows = _flows(stage, placement, counts)
+        children = set(compress(ids, stage.topology.upstream.parents >= 0))
+        flows = _flows(stage, placement, counts, max(capacities.values()))
         spaces, fronts, smoothed, kept = {}, {}, {}, _decay(network)
         for station, load, flow, able in zip(ids, loads, flows.tolist(), can_front, strict=True):
             capacity = capacities[station]
@@ -158,7 +196,8 @@ class SplitTrials:
             smoothed[station] = flow = flow + kept * (self.flows.get(station, flow) - flow)
             if not able:
                 continue
-            if flow * (1 if before.fronts.get(station) == 1 else _SLACK) < spaces[station]:
+            has_room = flow * (1 if before.fronts.get(station) == 1 else _SLACK) < spaces[station]
+            if has_room or station in children:  # whose other misses their parents keep too
                 fronts[station] = 1
             elif self.way.hashed and self.way.uses > 1:
                 fronts[station] = _HOT_USES
@@ -194,9 +233,9 @@ def _lent(capacity: int, free: int, before: int) -> int:
     return max((one for one in sizes if one * (1 if one <= before else _SLACK) <= free), default=0)
 
 
-def _flows(stage: Stage, placement: Placement, counts: Demand) -> Floats:
+def _flows(stage: Stage, placement: Placement, counts: Demand, largest: int) -> Floats:
     """The size of all that each cache would see of these requests, as a front and as a home."""
-    asked, sizes = counts.sign(), stage.sizes.astype(np.float64)
+    asked, sizes = counts.sign(), stage.sizes * (stage.sizes <= largest).astype(np.float64)
     unplanned = sizes @ ((np.diff(placement.indptr) == 0) & (asked.sum(axis=0) > 0))
     own = np.asarray((asked - asked.multiply(placement)) @ sizes, np.float64)
     return own + float(unplanned) * parts_of(stage.capacities.astype(float))

@@ -22,7 +22,7 @@ from rollcache.planning.timed_pins import Timing, urgent_adds
 from rollcache.planning.uplinks import Uplinks
 from rollcache.planning.weighing import weigh
 from rollcache_optimizer import Policy, Solution, Solver, Stage
-from rollcache_optimizer.arrays import Placement, copies_of
+from rollcache_optimizer.arrays import Placement, copies_of, placement_of
 from rollcache_optimizer.objective import add_cost, copy_values
 from rollcache_optimizer.solvers import LIMITING_COPIES
 
@@ -161,9 +161,18 @@ def _decision(
         split=split,
         adopted=_adopted(now.cached, ledger.held, placement),
         urgent=urgent_adds(now, stage, solution.placement, timing),
-        fetch_cost=add_cost(stage, solution.placement) if now.penalty.add == "fetch" else None,
+        fetch_cost=_fetch_cost(now, stage, solution.placement),
         asked_bytes=by_host.asked_bytes(now.sizes, silent),
     )
+
+
+def _fetch_cost(now: Situation, stage: Stage, placement: Placement) -> float | None:
+    """The stage has a small price even for a free add, which nobody pays."""
+    if now.penalty.add != "fetch":
+        return None
+    stations, contents = copies_of(placement)
+    paid = (now.tariff.at(now.planned).from_origin > 0)[stations]
+    return add_cost(stage, placement_of(stations[paid], contents[paid], stage.shape))
 
 
 def _adopted(cached: Holdings, held: Holdings, placement: Holdings) -> Holdings:

@@ -4,11 +4,13 @@ from functools import partial
 from typing import NamedTuple
 
 from rollcache.planning import network_arrays
+from rollcache.planning.cheap_hours import up_to_cheap_hours
 from rollcache.planning.confinement import confine
 from rollcache.planning.horizon_trials import Trials
 from rollcache.planning.situation import Situation
 from rollcache_optimizer import Outlook, Policy, Solution, Solver
 from rollcache_optimizer.arrays import Demand
+from rollcache_optimizer.forecasters import Forecaster
 from rollcache_optimizer.policies import POLICIES, Terms
 
 
@@ -40,6 +42,8 @@ def weigh(
             unlimited_solver=solver or partial(own, replacements=None),
         )
         policy, solve = POLICIES.load(chosen.name).scheme(terms)
+        if chosen.has_horizon and now.tariff.has_cheap_hours:
+            policy = partial(up_to_cheap_hours, now, policy)
     return Weighed(outlook, confine(network, history, policy(outlook), now.sizes), solve, trials)
 
 
@@ -47,7 +51,7 @@ def _outlook(now: Situation) -> Outlook:
     network, history = now.network, now.state.history
     popularity = now.announced.popularity(history, now.planned)
     return Outlook(
-        now.announced.forecast(now.state.regression, history, _breadth(now)),
+        now.announced.forecast(now.state.regression, history, _widened(now)),
         now.planned,
         network_arrays.next_refresh(network, now.planned + 1),
         lead=now.planned - now.closed.period,
@@ -57,7 +61,11 @@ def _outlook(now: Situation) -> Outlook:
     )
 
 
-def _breadth(now: Situation) -> int:
-    """How many contents compete for the disks, if the network has the settings for large ones."""
-    wide = now.network.reactive.is_auto or now.network.update_penalty.add == "fetch"
-    return 1 + 2 * sum(map(len, now.state.ledger.held.values())) if wide else 0
+def _widened(now: Situation) -> Forecaster:
+    """The forecaster, with weights for as many contents as compete for the disks."""
+    network, history = now.network, now.state.history
+    if now.tariff.has_cheap_hours:
+        return history.forecaster.widened(len(history.contents), everywhere=True)
+    if network.reactive.is_auto or network.update_penalty.add == "fetch":
+        return history.forecaster.widened(1 + 2 * sum(map(len, now.state.ledger.held.values())))
+    return history.forecaster

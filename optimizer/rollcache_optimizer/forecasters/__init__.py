@@ -68,6 +68,9 @@ class Forecaster(Forecast):
     def renumber(self, stations: Renumbering, contents: Renumbering) -> Self:
         """The same history, with stations and contents added, dropped or moved."""
 
-    def widened(self, contents: int) -> Self:
-        """The same, for disks that hold so many contents that a long tail needs weights too."""
+    def widened(self, contents: int, *, everywhere: bool = False) -> Self:
+        """The same, for disks that hold so many contents that a long tail needs weights too.
+
+        With `everywhere`, each station gets them, as it may fetch what only others have seen.
+        """
         return self

@@ -71,9 +71,9 @@ class Split(Forecaster):
             self.periods[moved >= 0],
         )
 
-    def widened(self, contents: int) -> Self:
+    def widened(self, contents: int, *, everywhere: bool = False) -> Self:
         own = tuple(one.widened(contents) for one in self.own)
-        return replace(self, common=self.common.widened(contents), own=own)
+        return replace(self, common=self.common.widened(contents, everywhere=everywhere), own=own)
 
     def _rest(self, counts: Demand) -> Bools:
         return ~np.isin(np.arange(counts.shape[0]), self.stations)

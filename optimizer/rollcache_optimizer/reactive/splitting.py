@@ -35,7 +35,7 @@ class Period:
     def __init__(
         self, topology: Topology, capacities: Ints, pool: Pool, counts: Demand, can_front: Bools
     ) -> None:
-        self.topology, self._capacities, self._pool = topology, capacities, pool
+        self.topology, self._capacities, self.pool = topology, capacities, pool
         pairs, step = counts.tocoo(), -(-counts.nnz // _MOST_PAIRS) or 1
         sampled = pairs.col % step == 0
         self._sample, self._contents = np.unique(pairs.col[sampled], return_inverse=True)
@@ -51,7 +51,7 @@ class Period:
 
         Plans go by the `expected` requests for each content.
         """
-        pool, space, costs = self._pool, max(self._pool.capacity, 1), []
+        pool, space, costs = self.pool, max(self.pool.capacity, 1), []
         nothing, copies = np.zeros(len(expected), np.int64), None
         for share in shares:
             copies = pool._replace(capacity=(1 - share) * space).place(expected, nothing, copies)
@@ -74,11 +74,13 @@ class Period:
         kept = fronted & self._can_front
         sent = self._by_content(np.where(kept, np.minimum(self._requests, 1), self._requests))
         sent *= self._units
-        paths = topology.origin_cost - np.concatenate(([0], np.cumsum(self._pool.savings)))[copies]
+        paths = (
+            topology.mean_origin_cost - np.concatenate(([0], np.cumsum(self.pool.savings)))[copies]
+        )
         to_copies, to_homes = sent @ (paths * ~unplanned), sent @ unplanned * topology.costs.mean()
         misses = (self._misses(unplanned, spaces, way, bunching) @ self._units for way in ways)
         return [
-            float(to_copies + to_homes * way.hashed + topology.origin_cost * missed)
+            float(to_copies + to_homes * way.hashed + topology.mean_origin_cost * missed)
             for way, missed in zip(ways, misses, strict=True)
         ]
 

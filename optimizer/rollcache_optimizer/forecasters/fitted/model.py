@@ -129,8 +129,9 @@ class Fitted(Forecaster):
             gaps=stations.vector(np.broadcast_to(self.gaps, self.rival.known.shape)),
         )
 
-    def widened(self, contents: int) -> Self:
-        return replace(self, breadth=max(contents, 1))
+    def widened(self, contents: int, *, everywhere: bool = False) -> Self:
+        most = contents if everywhere else _MOST_WIDE_ENTRIES // max(len(self.taste.volumes), 1)
+        return replace(self, breadth=max(min(contents, most), 1))
 
     def _may_be_idle(self, period: int, gaps: Ints, *, alone: bool) -> Bools:
         """Where an empty report may mean a lull, or that the clients have left. Else, an outage."""
@@ -172,8 +173,7 @@ class Fitted(Forecaster):
 
     def _learned(self, periods: range, trust: float) -> Demand:
         requests, volumes = self._learned_totals(periods, trust)
-        wide = min(self.breadth, _MOST_WIDE_ENTRIES / len(volumes))
-        count = max(_LEAST_SHARED, self.shares.distinct, wide)
+        count = max(_LEAST_SHARED, self.shares.distinct, self.breadth)
         count = min(count, _MOST_SHARED_ENTRIES / len(volumes))
         shared = highest(requests, int(count))
         return self.taste.split(requests, volumes, shared, whole=bool(self.breadth))

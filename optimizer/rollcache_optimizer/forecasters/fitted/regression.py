@@ -1,7 +1,7 @@
 """Learns online how the shares of the past predict those of the future.
 
-There is one set of non-negative weights for each band of leads and each class of age. Band b holds
-the leads up to 2**b periods that the band before does not.
+There is one set of non-negative weights for each band of leads and each class of content. Band b
+holds the leads up to 2**b periods that the band before does not.
 """
 
 from dataclasses import dataclass, replace
@@ -10,16 +10,14 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
-from rollcache_optimizer.arrays import Floats, Ints, Renumbering, highest
+from rollcache_optimizer.arrays import Floats, Ints, Renumbering
 
-_PANEL_CONTENTS = 1000
-# How hard a band is drawn to the band before, and a class to all classes, against the evidence.
-_BAND_PRIOR, _CLASS_PRIOR = 0.1, 0.03
+_BAND_PRIOR = 0.1  # how hard a band is drawn to the band before, against the evidence
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The most requested contents as they looked in one period, and their requests since."""
+    """Some contents as they looked in one period, and their requests since."""
 
     period: int
     last_band: int
@@ -46,8 +44,13 @@ class ShareRegression:
         weights = np.tile(_first_prior(features), (bands, classes, 1))
         return cls((), np.zeros((bands, classes, features, features + 1)), weights)
 
-    def learn(self, period: int, counts: Floats, decay: float, usual_volume: float) -> Self:
-        """Score the open panels on a period's requests. No period counts much above a usual one."""
+    def learn(
+        self, period: int, counts: Floats, decay: float, usual_volume: float, class_prior: float
+    ) -> Self:
+        """Score the open panels on a period's requests. No period counts much above a usual one.
+
+        `class_prior` is how hard a class is drawn to all classes, against the evidence.
+        """
         products, panels, newest_band = self.products * decay, [], -1
         for panel in self.panels:
             lead = period - panel.period
@@ -62,25 +65,21 @@ class ShareRegression:
             if panel.band <= panel.last_band:
                 panels.append(panel)
         weights = self.weights.copy()
-        _fit(products[: newest_band + 1], weights)
+        _fit(products[: newest_band + 1], weights, class_prior)
         return type(self)(tuple(panels), products, weights)
 
-    def watch(self, period: int, features: Floats, classes: Ints) -> Self:
+    def watch(self, period: int, contents: Ints, features: Floats, classes: Ints) -> Self:
         """Open a panel. Each serves the short leads, and ever fewer live on for the long ones."""
-        scores = np.einsum("cf->c", features) / features.shape[1]
-        contents = np.flatnonzero(highest(scores, _PANEL_CONTENTS))
-        contents = contents[np.argsort(-scores[contents], kind="stable")]
-        contents = contents[scores[contents] > 1e-12]
         if not len(contents):
             return self
         # Counts vary with their mean, as Poisson's do, or the top content would decide everything.
-        scores = scores[contents]
-        emphasis = 1 / (scores + scores[len(scores) // 3])
+        scores = features.mean(axis=1)
+        emphasis = 1 / (scores + np.sort(scores)[-1 - len(scores) // 3])
         emphasis /= (emphasis * scores**2).sum()
         last_band = len(self.weights) - 1
         if period:
             last_band = min((period & -period).bit_length() + 1, last_band)
-        looks = contents, features[contents], classes[contents], emphasis
+        looks = contents, features, classes, emphasis
         panel = Panel(period, last_band, *looks, 0, np.zeros(len(contents)), 0.0)
         return replace(self, panels=(*self.panels, panel))
 
@@ -108,13 +107,13 @@ def _first_prior(features: int) -> Floats:
     return np.asarray(halves / halves.sum())
 
 
-def _fit(products: Floats, weights: Floats) -> None:
+def _fit(products: Floats, weights: Floats, class_prior: float) -> None:
     prior = _first_prior(weights.shape[2])
     for band, by_class in enumerate(products):
         pooled = by_class.sum(axis=0)
         if (evidence := np.trace(pooled) / len(pooled)) > 1e-100:
             (prior,) = _ridge(pooled[None], prior, _BAND_PRIOR * evidence)
-            weights[band] = _ridge(by_class, prior, _CLASS_PRIOR * evidence)
+            weights[band] = _ridge(by_class, prior, class_prior * evidence)
         else:
             weights[band] = prior
 

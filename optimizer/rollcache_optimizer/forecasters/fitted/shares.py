@@ -1,6 +1,8 @@
 """Each content's share of the network's requests, from its shares over several time scales.
 
-The weights depend on the content's age, which is how new contents can rise and fade.
+The most requested contents are the head. Their weights depend on their age, which is how new
+contents can rise and fade. The rest are the tail, where the last hours are mostly chance. It has
+weights of its own, by how often a content was asked for, so ids that never return get next to none.
 """
 
 from dataclasses import dataclass, replace
@@ -9,15 +11,23 @@ from typing import Self
 
 import numpy as np
 
-from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering, lowest
+from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering, highest, lowest
 from rollcache_optimizer.compiled import kernel
 from rollcache_optimizer.forecasters.fitted.regression import ShareRegression
 
 AGES = np.array([0, 1, 2, 4, 12, 48])  # the least of each class, in periods
 _CLASS_BY_AGE = np.searchsorted(AGES, np.arange(AGES[-1] + 1), side="right") - 1
+_REPEATS = np.array([1, 2, 4, 10])  # the most requests in each class of the tail but the last
+_PANEL_CONTENTS = 1000  # the head's size, and that of a sample of the tail
+# How hard a class is drawn to all classes. Ages are alike, but ids that never return are not.
+_AGE_PRIOR, _REPEAT_PRIOR = 0.03, 0.0003
 _LONGEST_DAYS = 7  # the longest half-life, which is also the regression's
+# The half-life of the tail's lessons, over the history's length. Early ones mislead, as in a
+# network's first hours even a hit has been asked for only once.
+_TAIL_MEMORY = 1 / 6
 _LEAST_CONTENTS = 10_000
 _IDLE_DAYS = 28
+_NOTHING = 1e-12  # a share from which no lesson can be drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +39,8 @@ class Shares:
     ages: Floats  # periods since the first request, or -1
     idle: Floats  # periods since the last
     distinct: float  # contents in a busy period
-    regression: ShareRegression
+    regression: ShareRegression  # of the head
+    tail: ShareRegression | None = None  # An older blob has none.
 
     @classmethod
     def start(cls, contents: int, periods_per_day: int) -> Self:
@@ -63,13 +74,24 @@ class Shares:
             idle=np.where(asked, 0, self.idle + elapsed),
             distinct=max(self.distinct * decay[-1], float(asked.sum())),
         )
-        regression = self.regression.learn(period, counts, decay[-1], usual_volume)
-        features = learned.requests * learned._scales
-        return replace(learned, regression=regression.watch(period, features, learned._classes))
+        memory = _TAIL_MEMORY * (learned.ages.max(initial=0) - AGES[-1])
+        kept = 0.5 ** min(elapsed / np.clip(memory, 1, self.half_lives[-1]), 40)
+        head = self.regression.learn(period, counts, decay[-1], usual_volume, _AGE_PRIOR)
+        tail = self._tail.learn(period, counts, kept, usual_volume, _REPEAT_PRIOR)
+        return learned._watching(period, head, tail)
+
+    def _watching(self, period: int, head: ShareRegression, tail: ShareRegression) -> Self:
+        top, others = np.flatnonzero(self._top), np.flatnonzero(self._known & ~self._in_head)
+        step = -(-len(others) // _PANEL_CONTENTS) or 1
+        sample = others[period % step :: step]
+        head = head.watch(period, top, self.requests[top] * self._scales, self._age_classes[top])
+        features, classes = self.requests[sample] * self._scales, self._repeat_classes[sample]
+        return replace(self, regression=head, tail=tail.watch(period, sample, features, classes))
 
     def forecast(self, volumes: Floats, first_lead: int) -> Floats:
         """The requests for each content, in periods with these volumes from that lead on."""
-        weights = self.regression.summed_weights(volumes, first_lead)
+        parts = (one.summed_weights(volumes, first_lead) for one in (self.regression, self._tail))
+        weights = np.concatenate(list(parts))
         requests = np.empty(len(self.ages))
         _weigh(self.requests, self._scales, self._classes, weights, requests)
         return requests
@@ -80,7 +102,7 @@ class Shares:
         if (extra := live.sum() - int(max(_LEAST_CONTENTS, 3 * self.distinct))) > 0:
             merits = np.where(live, reduce(np.maximum, (self.requests * self._scales).T), np.inf)
             live[lowest(merits, int(extra))] = False
-        for panel in self.regression.panels:
+        for panel in (*self.regression.panels, *self._tail.panels):
             live[panel.contents] = True
         return live
 
@@ -91,6 +113,7 @@ class Shares:
             ages=contents.vector(self.ages, -1),
             idle=contents.vector(self.idle),
             regression=self.regression.renumber(contents),
+            tail=self._tail.renumber(contents),
         )
 
     @property
@@ -98,9 +121,39 @@ class Shares:
         """What turns `requests` into shares, which are the regression's features."""
         return 1 / np.maximum(self.volumes, 1e-300)
 
+    @property
+    def _tail(self) -> ShareRegression:
+        bands, _, scales = self.regression.weights.shape
+        return self.tail or ShareRegression.start(bands, len(_REPEATS) + 1, scales)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return self.requests @ self._scales / len(self.half_lives)
+
+    @property
+    def _known(self) -> Bools:
+        return self._scores > _NOTHING
+
+    @cached_property
+    def _top(self) -> Bools:
+        return highest(self._scores, _PANEL_CONTENTS) & self._known
+
+    @property
+    def _in_head(self) -> Bools:
+        """A single request makes no content one of the head, however few there are."""
+        return self._top & (self._repeat_classes > 0)
+
+    @cached_property
+    def _age_classes(self) -> Ints:
+        return _CLASS_BY_AGE.take(self.ages.astype(np.int64), mode="clip")
+
+    @cached_property
+    def _repeat_classes(self) -> Ints:
+        return np.searchsorted(_REPEATS, self.requests[:, -1])
+
     @cached_property
     def _classes(self) -> Ints:
-        return _CLASS_BY_AGE.take(self.ages.astype(np.int64), mode="clip")
+        return np.where(self._in_head, self._age_classes, len(AGES) + self._repeat_classes)
 
 
 @kernel
