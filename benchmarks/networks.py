@@ -31,7 +31,7 @@ def _two_digits(size: float) -> int:
 
 
 def _nights(grid: Workload, disk: float) -> Workload:
-    """No links, and each station's quietest hours of the warm-up are free. `disk` is one station's."""
+    """No links, and each station's quietest hours in the warm-up are free. `disk` is for one."""
     trace, stations = grid.trace, []
     hours = trace.times // (3600 * MICROSECONDS)
     sent = trace.requests * trace.sizes[trace.contents] * (hours < hours[0] + _WARM_UP)
