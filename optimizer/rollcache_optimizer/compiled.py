@@ -12,9 +12,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba's cache misses a change to a kernel that another file calls, so the cached names carry a
-# checksum of every file that defines kernels or their arguments.
+# checksum of every file that defines kernels or their arguments, and of the constants.
 _SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_CHECKSUM = zlib.crc32(b"".join(s for s in _SOURCES if b"kernel\n" in s or b"(NamedTuple)" in s))
+_CHECKSUM = zlib.crc32(
+    b"".join(s for s in _SOURCES if b"kernel\n" in s or b"(NamedTuple)" in s)
+    + Path(__file__).with_name("constants.py").read_bytes()
+)
 
 
 def kernel(function: _Function) -> _Function:

@@ -69,7 +69,7 @@ def test_candidates_are_the_most_popular_that_would_fill_the_stations_twice():
 
 
 def test_spreading_keeps_the_most_requested_within_its_limit(monkeypatch):
-    monkeypatch.setattr(spread, "MAX_ENTRIES", 5)
+    monkeypatch.setattr(spread, "MOST_ENTRIES", 5)
     weights = spread.spread(np.array([8.0, 1, 4, 2]), np.array([1.0, 0, 3]))
     assert weights.toarray().tolist() == [[2, 0, 1, 0], [0, 0, 0, 0], [6, 0, 3, 0]]
 

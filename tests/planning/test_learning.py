@@ -65,9 +65,9 @@ def test_the_saved_state_gives_the_same_plans():
 
 @pytest.mark.slow
 def test_the_state_stops_growing_though_new_contents_keep_coming(monkeypatch):
-    monkeypatch.setattr(shares, "_LEAST_CONTENTS", 100)
-    monkeypatch.setattr(taste, "_LEAST_ENTRIES", 100)
-    monkeypatch.setattr("rollcache_optimizer.forecasters.fitted.shares._PANEL_CONTENTS", 30)
+    monkeypatch.setattr(shares, "LEAST_CONTENTS", 100)
+    monkeypatch.setattr(taste, "LEAST_TASTE_ENTRIES", 100)
+    monkeypatch.setattr("rollcache_optimizer.forecasters.fitted.shares.PANEL_CONTENTS", 30)
     days = 100
     demand = np.repeat(np.eye(days), 20, axis=1)[:, None].repeat(2, axis=1)
     steps = list(play(network_of(period_seconds=86400), demand))

@@ -100,7 +100,7 @@ def test_a_station_whose_clients_have_left_loses_its_demand():
 
 
 def test_the_sizes_of_ids_that_never_repeat_level_off(monkeypatch):
-    monkeypatch.setattr(ledger, "_UNUSED_SIZES", 100)
+    monkeypatch.setattr(ledger, "UNUSED_SIZES", 100)
     network = Network(stations=[{"id": "a", "capacity": 1000}], policy={"forecaster": "ar"})
     state = State.start(network)
     for hour in range(12):

@@ -11,14 +11,10 @@ from rollcache.documents.network import Network
 from rollcache.planning.feature_regression import Regression
 from rollcache.planning.history import Counts, History
 from rollcache_optimizer.arrays import Floats
+from rollcache_optimizer.constants import LEAST_COVERAGE, PREMIERE_PERIODS
 from rollcache_optimizer.forecasters import Forecast, Forecaster
 from rollcache_optimizer.forecasters.long_run import Popularity
 from rollcache_optimizer.forecasters.premieres import WithPremieres
-
-# A content's initial demand is that of this many whole periods from its release.
-_FIRST_PERIODS = 3
-# A period teaches nothing if the stations that reported have less of the volume than this.
-_LEAST_COVERAGE = 0.5
 
 
 class StandingAnnouncements:
@@ -43,7 +39,7 @@ class StandingAnnouncements:
 
     def lapsed(self) -> list[str]:
         """The contents whose announcement has nothing to say to a later plan."""
-        over = self._aged(_FIRST_PERIODS - 1, math.inf)
+        over = self._aged(PREMIERE_PERIODS - 1, math.inf)
         return [one.content for one in over if one.popularity is None]
 
     def train(self, regression: Regression, history: History, counts: Counts) -> Regression:
@@ -51,7 +47,7 @@ class StandingAnnouncements:
 
         `history` must have observed the counts.
         """
-        young = self._aged(0, _FIRST_PERIODS)
+        young = self._aged(0, PREMIERE_PERIODS)
         if not young:
             return regression
         chosen = history.columns.find(one.content for one in young)
@@ -63,7 +59,7 @@ class StandingAnnouncements:
         others[chosen] = 0
         volumes = np.asarray(newest @ others) * ~history.confined
         coverage = volumes @ reported / volumes.sum() if volumes.any() else reported.mean()
-        if coverage < _LEAST_COVERAGE:
+        if coverage < LEAST_COVERAGE:
             return regression
         requests = np.asarray(newest.T @ reported)[chosen] / coverage
         return regression.observe([one.features for one in young], requests)

@@ -11,9 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from rollcache.planning.situation import LEAST_FACTOR, Situation
+from rollcache.planning.situation import Situation
 from rollcache_optimizer import Outlook, Policy
 from rollcache_optimizer.arrays import Demand, Floats, scale_rows
+from rollcache_optimizer.constants import LEAST_FACTOR
 
 
 def up_to_cheap_hours(now: Situation, usual: Policy, outlook: Outlook) -> Demand:

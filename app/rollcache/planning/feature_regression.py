@@ -11,11 +11,11 @@ import numpy as np
 from rollcache.documents.fields import MAX_COUNT
 from rollcache.planning.numbering import matrix_of, numbered, renumbering
 from rollcache_optimizer.arrays import Demand, Floats
+from rollcache_optimizer.constants import MOST_FEATURES
 from rollcache_optimizer.forecasters.ridge import Ridge
 
 Features = Mapping[str, str | float]
 
-_MAX_COLUMNS = 512
 _IS = "\n"  # joins a text feature's name to its value, neither of which can contain it
 
 
@@ -41,7 +41,7 @@ class Regression:
         for column, count in Counter(chain(*rows)).items():
             support[column] = support.get(column, 0) + count
         ranked = sorted(support, key=lambda column: (_IS in column, -support[column], column))
-        columns = tuple(sorted(ranked[:_MAX_COLUMNS]))
+        columns = tuple(sorted(ranked[:MOST_FEATURES]))
         ridge = self.ridge.renumber(renumbering(self.columns, numbered(columns)))
         return replace(self, columns=columns, ridge=ridge.observe(_matrix(rows, columns), requests))
 

@@ -5,17 +5,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from rollcache.documents.network import DAY_SECONDS, Network
+from rollcache.documents.network import Network
 from rollcache.documents.stations import FRONT, PARENT, UPLINK, Ack, Overhead, Report
 from rollcache.planning.horizon_trials import Trials
 from rollcache.planning.numbering import Holdings
 from rollcache.planning.sizes import Sizes
 from rollcache.planning.split_trials import SplitTrials
-
-_UNCACHEABLE_SECONDS = DAY_SECONDS
-# A size is forgotten this long after it was last stated, once nobody asks for or holds the content.
-_SIZE_SECONDS = 30 * DAY_SECONDS
-_UNUSED_SIZES = 50_000  # Or when this many such sizes are newer, as ids may never repeat.
+from rollcache_optimizer.constants import SIZE_DAYS, UNCACHEABLE_DAYS, UNUSED_SIZES
 
 UnderWay = Mapping[str, Mapping[str, int]]  # the bytes still to come, by station and content
 
@@ -77,13 +73,13 @@ class Ledger:
         """The ledger with these contents kept out of plans for a day from the newest plan."""
         if self.planned is None:
             return self
-        until = self.planned + 1 + _UNCACHEABLE_SECONDS // network.period_seconds
+        until = self.planned + 1 + UNCACHEABLE_DAYS * network.periods_per_day
         return replace(self, uncacheable={**self.uncacheable, **dict.fromkeys(contents, until)})
 
     def without_expired(self, network: Network, period: int, live: Iterable[str]) -> Self:
         uncacheable = {content: end for content, end in self.uncacheable.items() if end > period}
-        oldest = period - _SIZE_SECONDS // network.period_seconds
-        sizes = self.sizes.without_older(oldest, live, _UNUSED_SIZES)
+        oldest = period - SIZE_DAYS * network.periods_per_day
+        sizes = self.sizes.without_older(oldest, live, UNUSED_SIZES)
         return replace(self, uncacheable=uncacheable, sizes=sizes)
 
 

@@ -11,10 +11,9 @@ from rollcache.planning.decision import Decision
 from rollcache.planning.numbering import Holdings, numbered
 from rollcache.planning.split import split_in_force
 from rollcache.slots import SLOTS
+from rollcache_optimizer.constants import PEER_SOURCES
 from rollcache_optimizer.reactive.hashing import bids_of, homes_of
 from rollcache_optimizer.topology import Topology
-
-_PEER_SOURCES = 3
 
 
 class PeerIndex:
@@ -91,7 +90,7 @@ def sources_of(decision: Decision, adds: set[str], peers: Sequence[str]) -> dict
         if shared := adds.intersection(decision.start[peer]):
             for content in shared.intersection(decision.placement[peer]):
                 sources.setdefault(content, []).append(peer)
-    return {content: holders[:_PEER_SOURCES] for content, holders in sources.items()}
+    return {content: holders[:PEER_SOURCES] for content, holders in sources.items()}
 
 
 class Turn(NamedTuple):
@@ -129,7 +128,7 @@ def turns_of(
         )
         waits, parents = ranked[0] != station, [one for one in above if one in ranked]
         peers = [*parents, *(one for one in ranked if one != station and one not in parents)]
-        turns[content] = Turn(peers[:_PEER_SOURCES], waits)
+        turns[content] = Turn(peers[:PEER_SOURCES], waits)
     return turns
 
 

@@ -6,12 +6,10 @@ from typing import Self
 
 from rollcache.documents.stations import Ack
 from rollcache.planning.decision import Decision
+from rollcache_optimizer.constants import PATIENCE_PLANS, UNTRIED_PLANS
 
 _SAMPLE = 20
 _REASON_LENGTH = 200
-# A failed add that no plan tries again proves no recovery, so it is remembered for this many plans.
-_UNTRIED_PLANS = 24
-_PATIENCE = 3  # in plans
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Shortfalls:
 
     def lasting_mismatch(self, station: str) -> Shortfall | None:
         found = self.astray.get(station)
-        return found if found and found.plans >= _PATIENCE else None
+        return found if found and found.plans >= PATIENCE_PLANS else None
 
     def after(
         self,
@@ -54,12 +52,12 @@ class Shortfalls:
                 held = start if station in inventoried else planned if station in confirmed else ()
                 fetches = not set(held) <= set(last.start.get(station, ()))
                 left = set(before.sample).difference(held, bans)
-                if left and before.unseen < (_PATIENCE if fetches else _UNTRIED_PLANS):
+                if left and before.unseen < (PATIENCE_PLANS if fetches else UNTRIED_PLANS):
                     failed[station] = replace(before, unseen=before.unseen + 1)
 
             before = self.astray.get(station)
             if station not in inventoried:
-                if before and before.unseen < _PATIENCE:
+                if before and before.unseen < PATIENCE_PLANS:
                     astray[station] = replace(before, unseen=before.unseen + 1)
             elif wrong := set(planned).symmetric_difference(start):
                 astray[station] = _mismatch(before, wrong)

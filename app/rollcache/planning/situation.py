@@ -21,11 +21,8 @@ from rollcache.planning.pins import pinned_sizes
 from rollcache.planning.state import State
 from rollcache.planning.tariff import Tariff
 from rollcache_optimizer.arrays import Bools, Ints
+from rollcache_optimizer.constants import LEAST_FACTOR
 from rollcache_optimizer.prices import Prices
-
-# Even a free download takes the origin's time and wears a disk. At this share of the usual price,
-# a night adds a content that has one chance in 300 of being asked for by the next.
-LEAST_FACTOR = 0.003
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rollcache.documents.rules import Pin
 from rollcache.planning.network_arrays import capacities_of
 from rollcache.planning.numbering import Holdings, numbered
 from rollcache.planning.situation import Situation
-from rollcache.planning.uplinks import LOOK_AHEAD, Copy, Uplinks
+from rollcache.planning.uplinks import Copy, Uplinks
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import (
     Bools,
@@ -23,8 +23,7 @@ from rollcache_optimizer.arrays import (
     copies_of,
     placement_of,
 )
-
-_FORECASTS = 24  # for a day's allowances, however short the periods are
+from rollcache_optimizer.constants import FORECASTS_A_DAY, LOOK_AHEAD
 
 
 class Timing(NamedTuple):
@@ -114,7 +113,7 @@ class _Timetable:
         self.quiet, self._factors = now.tariff.quiet(coming), now.tariff.factors(coming)
         self._upstream, self._under_way = now.tariff.topology.upstream, uplinks.under_way
         day = max(now.network.periods_per_day, 1)
-        stride = -(-day // _FORECASTS)
+        stride = -(-day // FORECASTS_A_DAY)
         first_day = np.array([uplinks.allowances(period) for period in coming[:day:stride]])
         self._allowances = first_day[np.arange(periods) % day // stride]
 

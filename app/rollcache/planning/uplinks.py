@@ -26,12 +26,11 @@ from rollcache_optimizer.arrays import (
     loads_of,
     placement_of,
 )
+from rollcache_optimizer.constants import LOOK_AHEAD
 from rollcache_optimizer.forecasters import Forecast
 from rollcache_optimizer.objective import copy_values, objective
 
 Copy = tuple[int, int]  # a station and a content
-
-LOOK_AHEAD = 2000  # periods: months of hours, and it bounds the work where periods are seconds
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Floats
-
-_MEMORY_DAYS = 1.0  # a half-life
+from rollcache_optimizer.constants import ACCURACY_MEMORY
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Accuracy:
     naive_error: float = 0.0
 
     def observe(self, days: float, actual: Floats, forecast: Floats, last: Floats) -> Self:
-        decay = 0.5 ** (days / _MEMORY_DAYS)
+        decay = 0.5 ** (days / ACCURACY_MEMORY)
         return type(self)(
             decay * self.requests + float(actual.sum()),
             decay * self.forecast_error + float(np.abs(forecast - actual).sum()),

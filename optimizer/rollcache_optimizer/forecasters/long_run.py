@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Renumbering, scale_rows
-from rollcache_optimizer.constants import FIRST_PERIODS
+from rollcache_optimizer.constants import (
+    CANDIDATE_FILLS,
+    FEWEST_CANDIDATES,
+    FIRST_PERIODS,
+    MOST_COUNTERS,
+)
 from rollcache_optimizer.forecasters.outliers import exceeds
 from rollcache_optimizer.forecasters.spread import parts_of
-
-MAX_COUNTERS = 250_000
-# Candidates fill the stations this many times over, which leaves a solver room to choose.
-_FILLS = 2
-_FEWEST_CANDIDATES = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class Popularity:
         """The same popularity, without the tail that no placement has room for."""
         ranked = np.argsort(-self.shares, kind="stable")
         ranked = ranked[sizes[ranked] <= capacities.max()]
-        space = _FILLS * capacities.sum(dtype=np.float64)
+        space = CANDIDATE_FILLS * capacities.sum(dtype=np.float64)
         fitting = int(np.searchsorted(np.cumsum(sizes[ranked]), space, side="right"))
-        candidates = ranked[: max(fitting, _FEWEST_CANDIDATES)]
+        candidates = ranked[: max(fitting, FEWEST_CANDIDATES)]
         shares = np.zeros(len(self.shares))
         shares[candidates] = self.shares[candidates]
         return replace(self, shares=shares)
@@ -63,7 +63,7 @@ class LongRun:
         loud = apart & new & (volumes > rest)
         return scale_rows(counts, np.divide(rest, volumes, out=np.ones(len(loud)), where=loud))
 
-    def observe(self, counts: Demand, reported: Bools, counters: int = MAX_COUNTERS) -> Self:
+    def observe(self, counts: Demand, reported: Bools, counters: int = MOST_COUNTERS) -> Self:
         if self._began_falsely(counts, reported):
             return self.start(counts.shape).observe(counts, reported, counters)
         requests = self.requests + counts.sum(axis=0)

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Renumbering
+from rollcache_optimizer.constants import MOST_EXAMPLES
 
-# Past this many examples the earlier ones fade, so that the fit follows a change.
-_MEMORY = 10_000
 _BATCH = 1024  # examples that are made dense at a time
 
 
@@ -60,7 +59,7 @@ class Ridge:
 
     def _with_rows(self, rows: Floats) -> Self:
         """The pairwise update of Chan, Golub and LeVeque, which large means do not upset."""
-        before = min(self.count, _MEMORY - len(rows))
+        before = min(self.count, MOST_EXAMPLES - len(rows))
         count, means = before + len(rows), rows.mean(axis=0)
         shift, centred = means - self.means, rows - means
         moments = self.moments * (before / (self.count or 1)) + centred.T @ centred

@@ -3,15 +3,14 @@
 import numpy as np
 
 from rollcache_optimizer.arrays import Demand, Floats, demand_of, highest
-
-MAX_ENTRIES = 10_000_000
+from rollcache_optimizer.constants import MOST_ENTRIES
 
 
 def spread(requests: Floats, volumes: Floats) -> Demand:
-    """The requests by station. Only the most requested contents stay, up to `MAX_ENTRIES`."""
+    """The requests by station. Only the most requested contents stay, up to `MOST_ENTRIES`."""
     parts = parts_of(volumes)
     contents = np.flatnonzero(requests)
-    contents = contents[highest(requests[contents], MAX_ENTRIES // int(np.count_nonzero(parts)))]
+    contents = contents[highest(requests[contents], MOST_ENTRIES // int(np.count_nonzero(parts)))]
     asking = parts > 0
     entries = np.outer(parts[asking], requests[contents]).ravel()
     starts = np.concatenate(([0], np.cumsum(asking))) * len(contents)

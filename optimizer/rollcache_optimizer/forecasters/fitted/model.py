@@ -16,7 +16,17 @@ from rollcache_optimizer.arrays import (
     scale_rows,
     totals_of,
 )
-from rollcache_optimizer.constants import CHANCE_REQUESTS, FIRST_PERIODS, SILENT_PERIODS
+from rollcache_optimizer.constants import (
+    CHANCE_REQUESTS,
+    FIRST_PERIODS,
+    LEAST_SHARED,
+    MOST_GROWTH,
+    MOST_SHARED_ENTRIES,
+    MOST_WIDE_ENTRIES,
+    RIVAL_LEADS,
+    SILENT_PERIODS,
+    TRUST_MEMORY,
+)
 from rollcache_optimizer.forecasters import Forecaster, Settings
 from rollcache_optimizer.forecasters.ar import AutoRegressive
 from rollcache_optimizer.forecasters.fitted.regression import Panel, ShareRegression
@@ -24,14 +34,6 @@ from rollcache_optimizer.forecasters.fitted.shares import Shares
 from rollcache_optimizer.forecasters.fitted.taste import Taste
 from rollcache_optimizer.forecasters.fitted.volume import Volumes
 from rollcache_optimizer.forecasters.outliers import exceeds
-
-_TRUST_MEMORY_DAYS = 2.0
-# The rival never fades, so further ahead even a small part of it would swamp a sparse forecast.
-_RIVAL_LEADS = 2
-_MOST_GROWTH = 4  # from one period to the next, of what is learned about a large content
-# How many contents have weight at every station, and not only where they were asked for.
-_LEAST_SHARED, _MOST_SHARED_ENTRIES = 500, 2_000_000
-_MOST_WIDE_ENTRIES = 64_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ class Fitted(Forecaster):
         aged = int(asked.any())
         days, gaps = aged / self.volumes.periods_per_day, np.where(asked, 0, self.gaps + aged)
         heard = asked | (reported & self._may_be_idle(period, gaps, alone=bool(aged)))
-        contest = self.contest * 0.5 ** (days / _TRUST_MEMORY_DAYS)
+        contest = self.contest * 0.5 ** (days / TRUST_MEMORY)
         assumed: Floats = np.zeros(counts.shape[1])
         if aged and self.rival.known.any():
             contest += self._round(period, counts, heard & self.rival.known)
@@ -130,7 +132,7 @@ class Fitted(Forecaster):
         )
 
     def widened(self, contents: int, *, everywhere: bool = False) -> Self:
-        most = contents if everywhere else _MOST_WIDE_ENTRIES // max(len(self.taste.volumes), 1)
+        most = contents if everywhere else MOST_WIDE_ENTRIES // max(len(self.taste.volumes), 1)
         return replace(self, breadth=max(min(contents, most), 1))
 
     def _may_be_idle(self, period: int, gaps: Ints, *, alone: bool) -> Bools:
@@ -151,7 +153,7 @@ class Fitted(Forecaster):
         if not (busiest and totals.any()):
             return counts
         unremarkable = max(0.1 * busiest, 10 * np.median(totals[totals > 0]))
-        limits = _MOST_GROWTH * self.shares.requests[:, 0] + unremarkable
+        limits = MOST_GROWTH * self.shares.requests[:, 0] + unremarkable
         tempered = counts.copy()
         tempered.data *= (limits / np.maximum(totals, limits))[counts.indices]
         return tempered
@@ -160,21 +162,21 @@ class Fitted(Forecaster):
         """The observed period, those in which the rival has a say, and all the later ones."""
         newest = self.rival.period
         future = range(max(periods.start, newest + 1), periods.stop)
-        near = range(future.start, min(future.stop, newest + 1 + _RIVAL_LEADS))
+        near = range(future.start, min(future.stop, newest + 1 + RIVAL_LEADS))
         return range(periods.start, min(future.start, periods.stop)), near, future
 
     def _learned_totals(self, periods: range, trust: float) -> tuple[Floats, Floats]:
         """The requests by content, and by station."""
         newest = self.rival.period
         volumes = self.volumes.forecast(newest, periods)
-        parts = np.where(np.arange(periods.start, periods.stop) - newest > _RIVAL_LEADS, 1, trust)
+        parts = np.where(np.arange(periods.start, periods.stop) - newest > RIVAL_LEADS, 1, trust)
         requests = self.shares.forecast(parts * volumes.sum(axis=1), periods.start - newest)
         return requests, volumes.sum(axis=0)
 
     def _learned(self, periods: range, trust: float) -> Demand:
         requests, volumes = self._learned_totals(periods, trust)
-        count = max(_LEAST_SHARED, self.shares.distinct, self.breadth)
-        count = min(count, _MOST_SHARED_ENTRIES / len(volumes))
+        count = max(LEAST_SHARED, self.shares.distinct, self.breadth)
+        count = min(count, MOST_SHARED_ENTRIES / len(volumes))
         shared = highest(requests, int(count))
         return self.taste.split(requests, volumes, shared, whole=bool(self.breadth))
 

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from rollcache_optimizer.arrays import Floats, Ints, Renumbering
-
-_BAND_PRIOR = 0.1  # how hard a band is drawn to the band before, against the evidence
+from rollcache_optimizer.constants import BAND_PRIOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ def _fit(products: Floats, weights: Floats, class_prior: float) -> None:
     for band, by_class in enumerate(products):
         pooled = by_class.sum(axis=0)
         if (evidence := np.trace(pooled) / len(pooled)) > 1e-100:
-            (prior,) = _ridge(pooled[None], prior, _BAND_PRIOR * evidence)
+            (prior,) = _ridge(pooled[None], prior, BAND_PRIOR * evidence)
             weights[band] = _ridge(by_class, prior, class_prior * evidence)
         else:
             weights[band] = prior

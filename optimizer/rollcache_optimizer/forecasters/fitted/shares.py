@@ -13,20 +13,20 @@ import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering, highest, lowest
 from rollcache_optimizer.compiled import kernel
+from rollcache_optimizer.constants import (
+    AGE_PRIOR,
+    IDLE_DAYS,
+    LEAST_CONTENTS,
+    PANEL_CONTENTS,
+    REPEAT_PRIOR,
+    SHARE_MEMORY,
+    TAIL_MEMORY,
+)
 from rollcache_optimizer.forecasters.fitted.regression import ShareRegression
 
 AGES = np.array([0, 1, 2, 4, 12, 48])  # the least of each class, in periods
 _CLASS_BY_AGE = np.searchsorted(AGES, np.arange(AGES[-1] + 1), side="right") - 1
 _REPEATS = np.array([1, 2, 4, 10])  # the most requests in each class of the tail but the last
-_PANEL_CONTENTS = 1000  # the head's size, and that of a sample of the tail
-# How hard a class is drawn to all classes. Ages are alike, but ids that never return are not.
-_AGE_PRIOR, _REPEAT_PRIOR = 0.03, 0.0003
-_LONGEST_DAYS = 7  # the longest half-life, which is also the regression's
-# The half-life of the tail's lessons, over the history's length. Early ones mislead, as in a
-# network's first hours even a hit has been asked for only once.
-_TAIL_MEMORY = 1 / 6
-_LEAST_CONTENTS = 10_000
-_IDLE_DAYS = 28
 _NOTHING = 1e-12  # a share from which no lesson can be drawn
 
 
@@ -44,7 +44,7 @@ class Shares:
 
     @classmethod
     def start(cls, contents: int, periods_per_day: int) -> Self:
-        longest = _LONGEST_DAYS * periods_per_day
+        longest = SHARE_MEMORY * periods_per_day
         about_threefold = np.geomspace(1, longest, int(np.log(longest) / np.log(3)) + 2)
         half_lives = np.concatenate(([0.05], about_threefold))
         bands, scales = max(periods_per_day.bit_length(), 3), len(half_lives)
@@ -74,15 +74,15 @@ class Shares:
             idle=np.where(asked, 0, self.idle + elapsed),
             distinct=max(self.distinct * decay[-1], float(asked.sum())),
         )
-        memory = _TAIL_MEMORY * (learned.ages.max(initial=0) - AGES[-1])
+        memory = TAIL_MEMORY * (learned.ages.max(initial=0) - AGES[-1])
         kept = 0.5 ** min(elapsed / np.clip(memory, 1, self.half_lives[-1]), 40)
-        head = self.regression.learn(period, counts, decay[-1], usual_volume, _AGE_PRIOR)
-        tail = self._tail.learn(period, counts, kept, usual_volume, _REPEAT_PRIOR)
+        head = self.regression.learn(period, counts, decay[-1], usual_volume, AGE_PRIOR)
+        tail = self._tail.learn(period, counts, kept, usual_volume, REPEAT_PRIOR)
         return learned._watching(period, head, tail)
 
     def _watching(self, period: int, head: ShareRegression, tail: ShareRegression) -> Self:
         top, others = np.flatnonzero(self._top), np.flatnonzero(self._known & ~self._in_head)
-        step = -(-len(others) // _PANEL_CONTENTS) or 1
+        step = -(-len(others) // PANEL_CONTENTS) or 1
         sample = others[period % step :: step]
         head = head.watch(period, top, self.requests[top] * self._scales, self._age_classes[top])
         features, classes = self.requests[sample] * self._scales, self._repeat_classes[sample]
@@ -98,8 +98,8 @@ class Shares:
 
     def remembered(self) -> Bools:
         """The contents most popular on any time scale: a few times as many as a period brings."""
-        live: Bools = (self.ages >= 0) & (self.idle < _IDLE_DAYS * self.periods_per_day)
-        if (extra := live.sum() - int(max(_LEAST_CONTENTS, 3 * self.distinct))) > 0:
+        live: Bools = (self.ages >= 0) & (self.idle < IDLE_DAYS * self.periods_per_day)
+        if (extra := live.sum() - int(max(LEAST_CONTENTS, 3 * self.distinct))) > 0:
             merits = np.where(live, reduce(np.maximum, (self.requests * self._scales).T), np.inf)
             live[lowest(merits, int(extra))] = False
         for panel in (*self.regression.panels, *self._tail.panels):
@@ -136,7 +136,7 @@ class Shares:
 
     @cached_property
     def _top(self) -> Bools:
-        return highest(self._scores, _PANEL_CONTENTS) & self._known
+        return highest(self._scores, PANEL_CONTENTS) & self._known
 
     @property
     def _in_head(self) -> Bools:

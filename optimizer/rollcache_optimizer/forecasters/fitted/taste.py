@@ -17,13 +17,12 @@ from rollcache_optimizer.arrays import (
     totals_of,
     values_at,
 )
+from rollcache_optimizer.constants import LEAST_TASTE_ENTRIES, TASTE_MEMORY
 from rollcache_optimizer.forecasters.spread import parts_of, spread
 
 # How many requests' worth of belief that a content is liked everywhere alike. The one that has
 # predicted best is used, and the first on a tie.
 STRENGTHS = np.array([1.0, 0.01, 0.1, 3, 10, 30, 100, 300, 1e3, 1e4, 1e6])
-_MEMORY_DAYS = 1.0
-_LEAST_ENTRIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +42,11 @@ class Taste:
 
     def observe(self, days: float, counts: Demand) -> Self:
         """Take in a period. The record of a station without requests does not age."""
-        decay = 0.5 ** (days / _MEMORY_DAYS)
+        decay = 0.5 ** (days / TASTE_MEMORY)
         volumes: Floats = counts.sum(axis=1)
         entries, kept = max(self.entries * decay, counts.nnz), np.where(volumes > 0, decay, 1)
         requests = scale_rows(self.requests, kept) + counts
-        if (extra := requests.nnz - int(max(_LEAST_ENTRIES, 3 * entries))) > 0:
+        if (extra := requests.nnz - int(max(LEAST_TASTE_ENTRIES, 3 * entries))) > 0:
             requests.data[lowest(requests.data, extra)] = 0
             requests.eliminate_zeros()
         likelihoods = decay**0.25 * self.likelihoods + self._likelihoods(counts)

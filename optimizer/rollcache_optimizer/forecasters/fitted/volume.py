@@ -7,12 +7,7 @@ from typing import Self
 import numpy as np
 
 from rollcache_optimizer.arrays import Bools, Floats, Ints, Renumbering
-from rollcache_optimizer.constants import LEVEL_MEMORY
-
-_SLOTS = 24  # of the day, at most
-# Half-lives, in days.
-_SURGE_MEMORY = 1 / 24
-_SURGE_FADE = 6 / 24
+from rollcache_optimizer.constants import DAY_SLOTS, LEVEL_MEMORY, SURGE_FADE, SURGE_MEMORY
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +22,7 @@ class Volumes:
 
     @classmethod
     def start(cls, stations: int, periods_per_day: int) -> Self:
-        requests, periods = np.zeros((2, min(_SLOTS, periods_per_day), stations))
+        requests, periods = np.zeros((2, min(DAY_SLOTS, periods_per_day), stations))
         return cls(periods_per_day, requests, periods, np.zeros((2, stations)), np.zeros(2))
 
     def observe(self, period: int, elapsed: int, volumes: Floats, heard: Bools) -> Self:
@@ -43,7 +38,7 @@ class Volumes:
             self, requests=requests, periods=periods, surges=decay * self.surges + lesson
         )
         news = np.array([volumes, learned.level[slot] * heard])
-        return replace(learned, recent=0.5 ** (days / _SURGE_MEMORY) * self.recent + news)
+        return replace(learned, recent=0.5 ** (days / SURGE_MEMORY) * self.recent + news)
 
     @cached_property
     def persistence(self) -> float:
@@ -71,7 +66,7 @@ class Volumes:
     def forecast(self, newest: int, periods: range) -> Floats:
         """The expected requests, by period and station."""
         numbers = np.arange(periods.start, periods.stop)
-        fade = 0.5 ** ((numbers - newest - 1) / self.periods_per_day / _SURGE_FADE)
+        fade = 0.5 ** ((numbers - newest - 1) / self.periods_per_day / SURGE_FADE)
         expected: Floats = self.level[self._slots(numbers)] * (
             1 + self.persistence * np.outer(fade, self._surge)
         )
