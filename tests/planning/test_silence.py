@@ -72,7 +72,9 @@ def test_an_outage_leaves_the_forecast_and_the_scores_as_they_were():
     before = steady("")
     after, _ = play(before, 30, [demand(0, empty="abc")] * 24)
     assert after.ledger.trials is before.ledger.trials
-    assert after.ledger.splits.costs == before.ledger.splits.costs
+    for scores in ("costs", "swings", "errors", "flows"):
+        kept = pytest.approx(getattr(before.ledger.splits, scores))
+        assert getattr(after.ledger.splits, scores) == kept
     old, new = (one.history.forecaster.totals(range(72, 96)) for one in (before, after))
     assert new.sum() == pytest.approx(old.sum(), rel=0.05)
 

@@ -41,7 +41,7 @@ def pose(now: Situation, weighed: Weighed) -> Problem:
         seen = Seen(now.earlier, history, now.closed.reports, stage.held, now.sizes, now.can_front)
         splits = ledger.splits.advance(network, seen)
         if not now.had_requests:  # The choice still follows a change of settings.
-            splits = replace(splits, costs=ledger.splits.costs, errors=ledger.splits.errors)
+            splits = replace(ledger.splits, steps=splits.steps, way=splits.way)
         stage = replace(stage, capacities=splits.planned_capacities(network, stage, footprints))
     stage = scheme.with_reactive_allowance(network, stage)
     if now.penalty.add == "fetch" and now.cached:

@@ -186,7 +186,7 @@ class SplitTrials:
         loads = (loads_of(placement, stage.sizes) + padding).tolist()
         children = set(compress(ids, stage.topology.upstream.parents >= 0))
         flows = _flows(stage, placement, counts, max(capacities.values()))
-        spaces, fronts, smoothed, kept = {}, {}, {}, _decay(network)
+        spaces, fronts, smoothed, kept = {}, {}, {}, _decay(network) if counts.nnz else 1
         for station, load, flow, able in zip(ids, loads, flows.tolist(), can_front, strict=True):
             capacity = capacities[station]
             space = self._least_space(network, capacity)
