@@ -16,7 +16,7 @@ from rollcache.planning.split_trials import Seen, SplitTrials
 from rollcache.planning.tariff import add_prices
 from rollcache.planning.timed_pins import Timing, timing_of
 from rollcache.planning.uplinks import Uplinks
-from rollcache.planning.waiting import less_what_can_wait
+from rollcache.planning.waiting import less_what_can_wait, with_what_is_at_hand
 from rollcache.planning.weighing import Weighed
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Bools
@@ -47,6 +47,7 @@ def pose(now: Situation, weighed: Weighed) -> Problem:
     if now.penalty.add == "fetch" and now.cached:
         cached = history.placement(now.cached)
         if network.policy.timing == "ahead" and network.policy.has_horizon:
+            stage = replace(stage, weights=with_what_is_at_hand(now, stage, cached))
             stage = replace(stage, weights=less_what_can_wait(now, stage, cached))
         stage = with_free_adds(stage, cached)
     return Problem(stage, footprints, splits, uplinks, timing)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress, product
+from itertools import compress, product, starmap
 from typing import Self
 
 import numpy as np
@@ -13,11 +13,12 @@ from rollcache.documents.stations import Report
 from rollcache.planning import network_arrays
 from rollcache.planning.footprints import Footprints
 from rollcache.planning.history import History
+from rollcache.planning.overflow import overflow_costs
 from rollcache.planning.split import Split, split_in_force
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement, loads_of
 from rollcache_optimizer.forecasters.spread import parts_of
-from rollcache_optimizer.horizons import Pool, copy_savings
+from rollcache_optimizer.horizons import MEMORY_DAYS, Pool, copy_savings
 from rollcache_optimizer.reactive.splitting import Period, Way
 from rollcache_optimizer.stage import units_of
 
@@ -70,11 +71,6 @@ class Seen:
         totals = self.before.common.totals(range(last + 1, last + 1 + _LEADS))
         return self.after.columns.renumbering(self.before.columns).vector(totals)
 
-    def refill_cost(self, period: Period) -> float:
-        """What it would cost to fetch all planned contents again."""
-        placed = np.diff(self.held.indptr) > 0
-        return float(period.pool.units @ placed * period.topology.mean_origin_cost)
-
     def origin_share(self) -> float | None:
         """Of the bytes, as the stations measured it."""
         believed = (
@@ -98,6 +94,7 @@ class SplitTrials:
     split: Split | None = None
     # Decayed, for each choice: the most that its cost has differed from the present choice's.
     swings: Mapping[str, float] = field(default_factory=dict)
+    overflows: Mapping[str, float] = field(default_factory=dict)  # their mean cost in a period
 
     def advance(self, network: Network, seen: Seen) -> Self:
         """Score each choice that the network allows on the newest period, and take the best."""
@@ -112,18 +109,27 @@ class SplitTrials:
             linked = len(period.topology.peers) > period.topology.stations
             ways = [way for way in _WAYS if linked or not way.hashed]
         fits, choices = seen.fits(network), list(product(shares, ways))
-        newest = period.costs(seen.expected() * fits, np.array([*shares.values()]), ways, bunching)
-        scored = self._with_period(choices, newest.ravel(), kept)
+        newest = period.outcomes(
+            seen.expected() * fits, np.array([*shares.values()]), ways, bunching
+        )
+        scored = self._with_period(choices, newest.costs.ravel(), kept)
+        if network.adopts:
+            lost = overflow_costs(network, seen.after, seen.held, period, newest.free, ways)
+            scored = scored._with_overflow(choices, lost.ravel(), network)
 
         least = _least_share(network, seen.sizes[fits]) if reactive.share == "auto" else 0
-        costs = {choice: scored.costs[_name(*choice)] for choice in choices}
-        present, refill = (self.steps, self.way), seen.refill_cost(period)
+        names, present = {choice: _name(*choice) for choice in choices}, (self.steps, self.way)
+        costs = {
+            choice: scored.costs[name] + scored.overflows.get(name, 0) / (1 - kept)
+            for choice, name in names.items()
+        }
+        planned = dict(zip(shares, newest.planned * period.topology.mean_origin_cost, strict=True))
 
         def with_change(choice: tuple[int, Way]) -> float:
-            """A change reloads nginx, and a larger share evicts copies that were paid for."""
-            evicted = max(choice[0] - self.steps, 0) / max(SHARE_STEPS - self.steps, 1)
+            """A change reloads nginx, and a larger share evicts contents that were paid for."""
             reload = _RELOAD * costs.get(present, 0) * (choice != present)
-            return costs[choice] + reload + evicted * refill
+            evicted = max(planned.get(self.steps, 0) - planned[choice[0]], 0)
+            return float(costs[choice] + reload + evicted)
 
         allowed = (choice for choice in choices if shares[choice[0]] >= least)
         steps, way = min(allowed, key=lambda choice: (with_change(choice), choice != present))
@@ -145,6 +151,16 @@ class SplitTrials:
             costs=dict(zip(names, costs.tolist(), strict=True)),
             swings=dict(zip(names, swings.tolist(), strict=True)),
         )
+
+    def _with_overflow(
+        self, choices: list[tuple[int, Way]], newest: Floats, network: Network
+    ) -> Self:
+        kept, names = 0.5 ** (1 / network.periods_per_day / MEMORY_DAYS), starmap(_name, choices)
+        means = {
+            name: kept * self.overflows.get(name, 0) + (1 - kept) * cost
+            for name, cost in zip(names, newest.tolist(), strict=True)
+        }
+        return replace(self, overflows=means)
 
     def _errors_after(self, network: Network, seen: Seen, period: Period) -> tuple[float, ...]:
         errors, measured = _decay(network) * np.array(self.errors), seen.origin_share()

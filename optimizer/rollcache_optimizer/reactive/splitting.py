@@ -29,6 +29,14 @@ class Way(NamedTuple):
     uses: int  # the request from which on a content is kept
 
 
+class Outcomes(NamedTuple):
+    """By share."""
+
+    costs: Floats  # and by way
+    free: Floats  # the share, and what plans leave empty
+    planned: Floats  # the units of the contents that have a copy
+
+
 class Period:
     """One period's requests. `pool` has all of the `capacities`. `can_front` is by station."""
 
@@ -44,20 +52,22 @@ class Period:
         self._sizes = pool.sizes[self._sample]
         self._loads, self._units = self._sizes * float(step), pool.units[self._sample] * step
 
-    def costs(
+    def outcomes(
         self, expected: Floats, shares: Floats, ways: Sequence[Way], bunching: float
-    ) -> Floats:
-        """The cost at each of the rising shares, and in each of the ways.
+    ) -> Outcomes:
+        """What comes of each of the rising shares, in each of the ways.
 
         Plans go by the `expected` requests for each content.
         """
-        pool, space, costs = self.pool, max(self.pool.capacity, 1), []
+        pool, space, costs, free, planned = self.pool, max(self.pool.capacity, 1), [], [], []
         nothing, copies = np.zeros(len(expected), np.int64), None
         for share in shares:
             copies = pool._replace(capacity=(1 - share) * space).place(expected, nothing, copies)
-            spaces = self._capacities * (1 - copies @ pool.sizes.astype(float) / space)
+            free.append(1 - copies @ pool.sizes.astype(float) / space)
+            planned.append(pool.units @ (copies > 0))
+            spaces = self._capacities * free[-1]
             costs.append(self._costs(copies[self._sample], spaces, ways, bunching))
-        return np.array(costs)
+        return Outcomes(*map(np.array, (costs, free, planned)))
 
     def origin_share(self, planned: Bools, spaces: Ints, way: Way, bunching: float) -> float:
         """The share of the bytes that would come from the origin."""

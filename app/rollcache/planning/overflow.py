@@ -1,0 +1,71 @@
+"""What it costs when a period brings more new contents than the reactive caches can hold.
+
+The next plan cannot adopt what they have lost by then, so its next request is a second download.
+Crawls and releases do that only now and then, so these costs are remembered for days.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rollcache.documents.network import Network
+from rollcache.planning.history import History
+from rollcache.planning.tariff import Tariff
+from rollcache_optimizer.arrays import Floats, Placement, scale_rows
+from rollcache_optimizer.horizons import MEMORY_DAYS
+from rollcache_optimizer.reactive.splitting import Period, Way
+
+
+def overflow_costs(
+    network: Network,
+    history: History,
+    held: Placement,
+    period: Period,
+    shares: Floats,
+    ways: Sequence[Way],
+) -> Floats:
+    """The newest period's, for each of these shares of the disks and each way."""
+    now, topology, sizes = history.period or 0, period.topology, period.pool.sizes
+    whole = {one.id: 0 if one.draining else one.capacity for one in network.stations}
+    capacities = np.array([whole[station] for station in network.station_ids], float)
+    asked = scale_rows(history.forecaster.forecast(range(now, now + 1)), ~history.confined).tocoo()
+    is_new = (np.diff(held.indptr)[asked.col] == 0) & (sizes[asked.col] <= capacities.max())
+    stations, contents, requests = asked.row[is_new], asked.col[is_new], asked.data[is_new]
+
+    ahead = range(now + 1, now + 1 + int(MEMORY_DAYS * network.periods_per_day))
+    expected = history.common.totals(ahead)
+    expected = np.where(expected > 0, expected, unknown_weight(expected))
+    wanted = period.pool.place(expected, np.zeros(len(sizes), np.int64)) > 0
+    reach = len(topology.peers) / topology.stations**2
+    cheapest = Tariff(network).factors(ahead[: network.periods_per_day]).min(axis=0).mean()
+    chances = np.minimum(-np.expm1(-expected * reach), cheapest) * wanted
+    askers = np.bincount(contents, minlength=len(sizes))[contents]
+    at_stake = (chances * period.pool.units)[contents] / askers * topology.mean_origin_cost
+
+    # A child's misses end up at the top of its tree, and hashed ones are spread over all the tops.
+    tops, parents = np.arange(topology.stations), topology.upstream.parents
+    while (parents[tops] >= 0).any():
+        tops = np.where(parents[tops] >= 0, parents[tops], tops)
+    flows = np.bincount(tops[stations], sizes[contents], topology.stations)[tops[stations]]
+    rooms = {
+        False: capacities[tops[stations]] / flows,
+        True: np.full(
+            len(flows), capacities[parents < 0].sum() / max((sizes[contents] / askers).sum(), 1)
+        ),
+    }
+    return np.array(
+        [
+            [
+                at_stake
+                @ (1 - np.minimum(share * rooms[way.hashed], 1) * (requests >= way.uses - 0.5))
+                for way in ways
+            ]
+            for share in shares
+        ]
+    )
+
+
+def unknown_weight(weights: Floats) -> float:
+    """For a content that only a station apart has asked for: as much as the rarely asked have."""
+    known = weights[weights > 0]
+    return float(np.quantile(known, 0.25)) if len(known) else 0.0
