@@ -39,3 +39,12 @@ def test_plans_cost_less_than_the_best_cache_at_the_same_prices(price, most):
     workload = Demand.steady(72, requests=100).workload(600_000_000, **NIGHTS | hours)
     rival = SCHEMES["reactive_local"](Run(workload, eviction="s3fifo"))
     assert played(workload)[0].after(24).cost < most * rival.after(24).cost
+
+
+def test_by_day_an_add_must_pay_within_the_horizon_however_far_the_night_is():
+    demand, settings = Demand.steady(24, requests=100), {"policy": {"horizon": 1}, "reactive": {}}
+    plain, with_nights = (
+        played(demand.workload(100_000_000, **settings | hours))[0].after(12).adds.sum()
+        for hours in ({"links": []}, NIGHTS)
+    )
+    assert with_nights <= 1.2 * plain + 5

@@ -17,13 +17,16 @@ from rollcache_optimizer.arrays import Demand, Floats, scale_rows
 from rollcache_optimizer.constants import LEAST_FACTOR
 
 
-def up_to_cheap_hours(now: Situation, usual: Policy, outlook: Outlook) -> Demand:
+def up_to_cheap_hours(now: Situation, usual: Policy, horizon: int, outlook: Outlook) -> Demand:
     """The weights in requests at the usual prices. Other stations keep the `usual` policy's."""
     periods = range(now.planned, now.planned + 2 * outlook.periods_per_day)
     factors = now.tariff.factors(periods)
     falls = factors[1:] < factors[:-1]
     has_night = falls.sum(axis=0) > 0
     ends = np.where(has_night, 1 + falls.argmax(axis=0), 0)
+    # At the full price an add must still pay within the horizon, or plans would chase noise.
+    sights = np.where(factors[0] < 1, *(len(outlook.window(n)) for n in (len(periods), horizon)))
+    sees_night, ends = has_night & (ends <= sights), np.minimum(ends, sights)
     prices = np.maximum(factors, LEAST_FACTOR) * (np.arange(len(periods))[:, None] < ends)
     parts = [
         scale_rows(outlook.forecaster.forecast(periods[first:end]), prices[first:end].mean(axis=0))
@@ -34,7 +37,7 @@ def up_to_cheap_hours(now: Situation, usual: Policy, outlook: Outlook) -> Demand
     night_add = factors.min(axis=0) * (1 if add == "fetch" else add / origin)
     if night_add.any() or not has_night.all():
         weights = usual(outlook)
-        later = scale_rows(weights, has_night)
+        later = scale_rows(weights, sees_night)
         most = np.repeat(night_add, np.diff(later.indptr))
         later.data *= most / (most + later.data)  # just below both, and in the same order
         parts += [later, scale_rows(weights, ~has_night)]

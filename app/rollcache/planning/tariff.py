@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rollcache.documents.fields import time_at
 from rollcache.documents.network import Network, QuietHours, UpdatePenalty
 from rollcache.planning.network_arrays import topology_of
 from rollcache_optimizer.arrays import Bools, Floats
@@ -34,8 +35,11 @@ class Tariff:
         """Whether the period starts within the station's quiet hours."""
         quiet = np.zeros((len(periods), self.topology.stations), bool)
         for hours, stations in self._stations_by_hours.items():
-            starts = map(self._network.period_start, periods)
-            quiet[:, stations] = np.fromiter(map(hours.include, starts), bool)[:, None]
+            # The hours begin on a minute, and a day may have far more periods than minutes.
+            seconds = np.arange(periods.start, periods.stop) * self._network.period_seconds
+            minutes, within = np.unique(seconds - seconds % 60, return_inverse=True)
+            included = np.fromiter(map(hours.include, map(time_at, minutes.tolist())), bool)
+            quiet[:, stations] = included[within, None]
         return quiet
 
     def factors(self, periods: range) -> Floats:

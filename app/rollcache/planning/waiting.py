@@ -21,7 +21,7 @@ def with_what_is_at_hand(now: Situation, stage: Stage, cached: Placement) -> Dem
     at_hand, least = sparse.csr_array(stage.held + cached), unknown_weight(stage.totals)
     unheard = ~now.state.history.common.remembered() & (stage.totals < least)
     lacking = (least - stage.totals) * unheard / np.maximum(at_hand.sum(axis=0), 1)
-    return stage.weights + sparse.csr_array(at_hand.multiply(lacking))
+    return sparse.csr_array(stage.weights + at_hand.multiply(lacking))
 
 
 def less_what_can_wait(now: Situation, stage: Stage, cached: Placement) -> Demand:

@@ -43,7 +43,7 @@ def weigh(
         )
         policy, solve = POLICIES.load(chosen.name).scheme(terms)
         if chosen.has_horizon and now.tariff.has_cheap_hours:
-            policy = partial(up_to_cheap_hours, now, policy)
+            policy = partial(up_to_cheap_hours, now, policy, terms.horizon)
     return Weighed(outlook, confine(network, history, policy(outlook), now.sizes), solve, trials)
 
 
