@@ -4,6 +4,7 @@ import pytest
 
 from rollcache.documents.stations import Report
 from rollcache.problems import InputError
+from rollcache.replay.comparison import without_caches
 from rollcache.replay.reactive import own_tier
 from rollcache.replay.schemes import SCHEMES, Run
 from rollcache.replay.scoring import score
@@ -51,6 +52,12 @@ def test_each_step_goes_by_the_hours_of_the_station_that_it_enters(quiet, cost, 
     network = tiers(**{quiet: {"quiet_hours": FIRST_HOUR}}, reactive={"share": share})
     result = score(workload(network, [(0, "a", "x", 1), (HOUR, "a", "y", 1)]), [{}, {}])
     assert (result.cost, result.busy_share) == (cost, busy_share)
+
+
+def test_no_cache_pays_each_stations_own_price_by_the_hour():
+    rows = [(0, "a", "x", 1), (0, "hub", "x", 2), (HOUR, "a", "x", 1), (HOUR, "b", "x", 1)]
+    result = without_caches(workload(tiers(a={"quiet_hours": FIRST_HOUR}), rows))
+    assert result.delivery.tolist() == [(1 + 10) + 2 * 10, 12 + 13]
 
 
 def test_a_child_has_no_home_and_is_none():

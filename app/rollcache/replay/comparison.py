@@ -10,6 +10,7 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
+from rollcache.planning.tariff import Tariff
 from rollcache.problems import InputError
 from rollcache.replay.players import in_process
 from rollcache.replay.schemes import SCHEMES, Run, Scheme, schemes_named
@@ -139,7 +140,11 @@ def without_caches(workload: Workload) -> Score:
         for amounts in (trace.requests, trace.requests * trace.sizes[trace.contents])
     )
     nothing = Score(*np.zeros((len(fields(Score)), len(periods))))
-    delivery = network.origin_cost * (sent if network.cost_unit == "byte" else requests)
+    tariff, places = Tariff(network), np.searchsorted(network.station_ids, trace.station_ids)
+    prices = np.array([tariff.at(period).from_origin[places] for period in periods])
+    units = trace.sizes[trace.contents] if network.cost_unit == "byte" else 1
+    paid = prices[rows, trace.stations] * trace.requests * units
+    delivery = np.bincount(rows, paid, len(periods)).astype(np.float64)
     return replace(nothing, delivery=delivery, origin=requests, asked_bytes=sent, origin_bytes=sent)
 
 
