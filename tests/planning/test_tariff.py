@@ -7,8 +7,11 @@ import pytest
 from pydantic import ValidationError
 
 from rollcache.documents.network import Network
+from rollcache.documents.stations import Report
 from rollcache.files.network import read_network
 from rollcache.files.units import parse_rate
+from rollcache.planning.state import State
+from rollcache.planning.step import ClosedPeriod, step
 from rollcache.planning.tariff import Tariff
 
 NIGHT = {"from": "22:00", "until": "06:00"}
@@ -62,6 +65,27 @@ def test_daylight_saving_moves_the_hours_with_the_zone(day, hours):
     midnight = period_at(network, 2026, *day)
     quiet = Tariff(network).quiet(range(midnight + 12, midnight + 36))[:, 0]
     assert (quiet.nonzero()[0] + 12).tolist() == hours
+
+
+def test_periods_of_seconds_are_quiet_from_the_minute():
+    network = network_of({"id": "a"}, quiet_hours=NIGHT, period_seconds=45)
+    morning = period_at(network, 2026, 3, 1, 6)
+    quiet = Tariff(network).quiet(range(morning - 2, morning + 2))
+    assert quiet[:, 0].tolist() == [True, True, False, False]
+
+
+def test_where_every_period_is_quiet_misses_are_as_cheap_as_adds():
+    """An add costs 50 and a miss 10, so it takes over five requests."""
+    network = network_of(
+        {"id": "a", "capacity": 2},
+        quiet_hours=NIGHT | {"price": 0.5},
+        period_seconds=86400,
+        refresh=None,
+        policy={"horizon": 0, "forecaster": "ar", "ar": {"weights": [1]}},
+    )
+    report = Report(period_start=network.period_start(0), counts={"/4": 4, "/6": 6})
+    made = step(State.start(network), network, ClosedPeriod(0, {"a": report}))
+    assert made.decision.placement["a"] == ("/6",)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from rollcache.documents.fields import time_at
 from rollcache.documents.network import Network
 from rollcache.documents.rules import Pin
 from rollcache.documents.stations import Report
+from rollcache.planning.explanations import SolvedPlan, explain
 from rollcache.planning.state import State
 from rollcache.planning.step import ClosedPeriod, step
 
@@ -154,3 +155,21 @@ def test_each_station_has_its_own_night_and_a_distant_time_binds_nowhere():
     pins = [pin("/p", 1, 40, ["a", "b"]), pin("/far", 1, 10**7)]
     plans = played(network_of({"quiet_hours": NIGHT}, other), range(15, 28), pins=pins)
     assert (adds_of(plans), adds_of(plans, "b")) == ({"/p": [26]}, {"/p": [17]})
+
+
+def test_an_explanation_names_the_uplink_that_kept_a_content_out():
+    network, counts = network_of({"uplink": 1}), {"/1": 0.5, "/2": 0.4, "/3": 0.3, "/large": 0.01}
+    sizes = dict.fromkeys(counts, 1000) | {"/large": 9000}
+    report = Report(period_start=time_at(0), counts=counts, sizes=sizes)
+    made = step(State.start(network), network, ClosedPeriod(0, {"a": report}))
+    held = made.decision.placement
+    solved = SolvedPlan(1, made.state.history, made.stage, held, held, ())
+    (reason,) = explain(solved, "/3", banned=False, station=None, limit=1).stations
+    assert (held["a"], reason.verdict) == (("/1", "/2"), "fetch_limit")
+
+
+def test_a_pin_without_stations_is_not_timed_for_a_station_that_is_down():
+    network = network_of({"quiet_hours": NIGHT}, {"id": "large", "capacity": 10**7})
+    reports = {"a": Report(period_start=time_at(HOUR), counts={})}
+    closed = ClosedPeriod(1, reports, down=["large"], pins=[pin("/x", 100, 20, stations=None)])
+    assert step(State.start(network), network, closed).decision.placement["a"] == ("/x",)

@@ -40,7 +40,9 @@ def up_to_cheap_hours(now: Situation, usual: Policy, horizon: int, outlook: Outl
         later = scale_rows(weights, sees_night)
         most = np.repeat(night_add, np.diff(later.indptr))
         later.data *= most / (most + later.data)  # just below both, and in the same order
-        parts += [later, scale_rows(weights, ~has_night)]
+        # Where every period is quiet, as one of a day may be, misses are as cheap as adds.
+        steady = np.where(factors[0] < 1, now.prices.from_origin / origin, 1)
+        parts += [later, scale_rows(weights, steady * ~has_night)]
     return reduce(operator.add, parts)
 
 

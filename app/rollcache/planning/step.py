@@ -79,7 +79,8 @@ def step(
     if network.reactive.is_auto:
         believed = state.history.believed_counts
         splits = splits.around(network, stage, solution.placement, padding, believed, now.can_front)
-    stage = replace(stage, capacities=stage.capacities - padding)  # so explanations see no room
+    # So that explanations see no room that is not there, on a disk or an uplink.
+    stage = uplinks.spent(replace(stage, capacities=stage.capacities - padding), solution.placement)
     decision = _decision(now, stage, solution, splits.split, by_host, timing)
     prices = {}
     if solution.space_prices is not None:

@@ -97,8 +97,8 @@ def _periods_left(now: Situation, pin: Pin) -> int:
 
 
 def _likeliest_stations(now: Situation, present: Placement, contents: Ints) -> list[int]:
-    """Where pins without stations are timed: at a copy, or else at the largest station."""
-    serving = ~np.isin(now.network.station_ids, now.network.draining_ids)
+    """Where pins without stations are timed: at a copy, or else at the largest that serves."""
+    serving = ~np.isin(now.network.station_ids, [*now.network.draining_ids, *now.closed.down])
     likeliest = np.full(len(contents), np.argmax(capacities_of(now.network) * serving))
     stations, pins = copies_of(present[:, contents])
     likeliest[pins[serving[stations]]] = stations[serving[stations]]

@@ -162,6 +162,18 @@ class Uplinks:
                 own[history.contents[content]] = size - coming
         return unfinished
 
+    def spent(self, stage: Stage, placement: Placement) -> Stage:
+        """The stage with fetch limits that leave only what this placement does of each uplink."""
+        if not self._limited.any():
+            return stage
+        downloads = np.bincount(copies_of(placement)[0], self.lacking(placement), stage.shape[0])
+        added = loads_of(placement, stage.sizes, ~among(placement, stage.held))
+        limits = added + np.maximum(self._allowances - downloads, 0)
+        tighter = limits < stage.fetch_limits
+        spent = stage.fetch_limits.copy()
+        spent[tighter] = limits[tighter]
+        return replace(stage, fetch_limits=spent)
+
     def _downloads(self, stage: Stage, placement: Placement) -> Iterator[tuple[int, int, bool]]:
         """Each download's place in `copies_of`, its bytes, and whether it is begun or pinned.
 
