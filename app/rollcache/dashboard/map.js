@@ -15,7 +15,7 @@ const LABEL_LENGTH = 14;
 export function networkMap(choose) {
   const element = h("div", { class: "map" });
   const caption = h("p", { class: "note" });
-  let stations, links, points, shape, chosen, originCost;
+  let stations, links, points, shape, chosen, originCost, ownPrices;
 
   const redraw = onWidth(element, (width) => {
     const height = heightFor(stations.length);
@@ -63,7 +63,7 @@ export function networkMap(choose) {
       priced
         ? "Links show their cost."
         : costs.size === 1 && `A link costs ${amount(links[0].cost)}.`,
-      `The origin costs ${amount(originCost)}.`,
+      `The origin costs ${amount(originCost)}${ownPrices ? " by default" : ""}.`,
     ]
       .filter(Boolean)
       .join(" ");
@@ -71,6 +71,7 @@ export function networkMap(choose) {
 
   function update(network, status, station) {
     [stations, chosen, originCost] = [status.stations, station, network.origin_cost];
+    ownPrices = network.stations.some((one) => one.origin_cost || one.parent);
     element.style.height = `${heightFor(stations.length)}px`;
     const numbers = new Map(stations.map((one, at) => [one.id, at]));
     links = network.links
