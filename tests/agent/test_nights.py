@@ -57,6 +57,15 @@ def test_a_days_plan_may_add_what_the_night_has_left(north):
     assert north.fetched() == ["/a", "/b", "/c"]
 
 
+def test_a_days_plan_may_leave_a_pin_to_the_next_night(north):
+    north.follow(add=["/a", "/b", "/c"])
+    north.follow(add=["/c"], nightly=True)
+    assert north.fetched() == ["/a", "/b"]
+    north.clock.now = FIVE_AT_NIGHT + 17 * HOUR
+    north.settle()
+    assert north.fetched()[2:] == ["/c"]
+
+
 def test_a_period_that_starts_in_the_quiet_hours_is_quiet_to_its_end(north):
     with_nights(north, until="05:01").follow(add=["/a", "/b", "/c"])
     assert north.fetched() == ["/a", "/b"]

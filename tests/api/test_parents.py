@@ -67,6 +67,18 @@ def test_only_a_pins_add_is_urgent(new_network):
 
 
 @once
+def test_a_pin_that_the_morning_interrupts_waits_for_the_next_night(new_network):
+    thin = station("a", capacity=10**6, uplink=1, quiet_hours=NIGHT)
+    network = new_network(stations=[thin], links=[])
+    network.pin("/long", "a", size=20_000, by=hour(34))
+    told = []
+    for period in range(2, 8):
+        network.play(period, a={}, inventories={"a": []})
+        told.append(adds(network, "a")["/long"].get("nightly", False))
+    assert told == [False] * 4 + [True] * 2
+
+
+@once
 def test_warnings_name_the_stations_that_cannot_follow_a_setting(new_network):
     fleet = [
         station("hub", url=None),

@@ -45,7 +45,10 @@ class StationReason(Answer):
     reason: str
     """The verdict in words for people."""
     forecast: float
-    """This station's requests that the plan weighs, over its horizon."""
+    """This station's requests that the plan weighs, over its horizon.
+
+    Those in quiet hours count for less, and so do those for which an add can wait.
+    """
     saving: float
     """What the whole network's delivery costs less with the copy than without."""
     penalty: float

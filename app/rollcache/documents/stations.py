@@ -26,6 +26,7 @@ Bytes = Annotated[int, Field(ge=0, le=10**18)]
 FRONT = "front"  # the ability to keep what peers send
 PARENT = "parent"  # to ask a parent, and to answer a child
 UPLINK = "uplink"  # to keep downloads below the uplink, and within the quiet hours
+PAYLOAD_SHARE = 0.95  # of an uplink's bytes. The packets' headers take the rest.
 Abilities = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=64)]
 Host = Annotated[str, Field(max_length=255, pattern=r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])$")]
 _Origins = Annotated[
@@ -145,6 +146,8 @@ class Add(Answer):
     once it has arrived. Absent if false."""
     urgent: bool = Field(default=False, exclude_if=lambda urgent: not urgent)
     """It is for a pin that cannot wait for the next quiet hours. Absent if false."""
+    nightly: bool = Field(default=False, exclude_if=lambda nightly: not nightly)
+    """It is for a pin whose download rests until the next quiet hours. Absent if false."""
 
 
 _ACTIONS_EXAMPLE: Any = {

@@ -31,5 +31,6 @@ class Decision:
     split: Split | None = None  # if the network leaves that to the controller
     adopted: Holdings = field(default_factory=dict)  # the adds that were reported as cached
     urgent: Holdings = field(default_factory=dict)  # the adds for pins that cannot wait
+    nightly: Holdings = field(default_factory=dict)  # those that rest until the next night
     fetch_cost: float | None = None  # of all adds, with `"add": "fetch"`
     asked_bytes: Mapping[str, int] = field(default_factory=dict)  # in the reports, by host

@@ -55,6 +55,7 @@ def in_decision(hosts: Hosts, decision: Decision) -> Decision:
         start=in_holdings(hosts, decision.start),
         adopted=in_holdings(hosts, decision.adopted),
         urgent=in_holdings(hosts, decision.urgent),
+        nightly=in_holdings(hosts, decision.nightly),
         sizes=_keys(hosts, decision.sizes),
     )
 

@@ -18,7 +18,7 @@ from rollcache.planning.situation import ClosedPeriod, Situation
 from rollcache.planning.spare_copies import with_spare_copies
 from rollcache.planning.split import Split
 from rollcache.planning.state import State
-from rollcache.planning.timed_pins import Timing, urgent_adds
+from rollcache.planning.timed_pins import Timing, nightly_adds, urgent_adds
 from rollcache.planning.uplinks import Uplinks
 from rollcache.planning.weighing import weigh
 from rollcache_optimizer import Policy, Solution, Solver, Stage
@@ -162,6 +162,7 @@ def _decision(
         split=split,
         adopted=_adopted(now.cached, ledger.held, placement),
         urgent=urgent_adds(now, stage, solution.placement, timing),
+        nightly=nightly_adds(now, timing),
         fetch_cost=_fetch_cost(now, stage, solution.placement),
         asked_bytes=by_host.asked_bytes(now.sizes, silent),
     )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollcache.documents.rules import Pin
+from rollcache.documents.stations import PAYLOAD_SHARE
 from rollcache.planning.network_arrays import capacities_of
 from rollcache.planning.numbering import Holdings, numbered
 from rollcache.planning.situation import Situation
@@ -91,6 +92,14 @@ def urgent_adds(now: Situation, stage: Stage, placement: Placement, timing: Timi
     return now.state.history.holdings(stations[urgent], contents[urgent]) if urgent.any() else {}
 
 
+def nightly_adds(now: Situation, timing: Timing) -> Holdings:
+    """A day's plan adds a paused download again if an inventory lacks it, but it can still wait."""
+    if not timing.paused:
+        return {}
+    stations, contents = np.array(sorted(timing.paused), np.int64).T
+    return now.state.history.holdings(stations, contents)
+
+
 def _periods_left(now: Situation, pin: Pin) -> int:
     """How many periods end in time for the pin, from the planned one on. It always has that one."""
     return min(max(now.network.period_at(pin.by) - now.planned, 1), LOOK_AHEAD) if pin.by else 1
@@ -115,7 +124,7 @@ class _Timetable:
         day = max(now.network.periods_per_day, 1)
         stride = -(-day // FORECASTS_A_DAY)
         first_day = np.array([uplinks.allowances(period) for period in coming[:day:stride]])
-        self._allowances = first_day[np.arange(periods) % day // stride]
+        self._allowances = PAYLOAD_SHARE * first_day[np.arange(periods) % day // stride]
 
     def book(self, station: int, queue: list[_Wanted]) -> Iterator[tuple[int, bool, bool]]:
         """Each content, whether it must start now, and whether it can pause between nights."""

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable
 
 from rollcache.agent.clock import Clock
+from rollcache.documents.stations import PAYLOAD_SHARE
 
-_PAYLOAD_SHARE = 0.95  # of a link's bytes. The packets' headers take the rest.
 _LOOK_SECONDS = 0.1  # between two looks at what clients have brought in
 _SHORTEST_PAUSE_SECONDS = 0.001
 _LONGEST_DEBT_SECONDS = 5  # for which a burst of clients' misses can hold downloads back
@@ -48,7 +48,7 @@ class Pace:
             self._clock.sleep(min(max(pause, _SHORTEST_PAUSE_SECONDS), _LOOK_SECONDS))
 
     def _link(self) -> float:
-        return _PAYLOAD_SHARE * (self._uplink() or math.inf)
+        return PAYLOAD_SHARE * (self._uplink() or math.inf)
 
     def _advance(self) -> None:
         """Add the allowance of the time that has passed."""

@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Self
 
 from pydantic import ValidationError
@@ -141,7 +141,7 @@ class Orders:
             elif lists:
                 touched = self._apply_changes(lists)
             if lists and (hours := news.assignment.quiet_hours):
-                self.wanted.schedule(lists.adds(), by_night=self._is_for_tonight(lists, hours))
+                self.wanted.schedule(lists.adds(), self._waiting_rule(lists, hours))
             self.stamps.note_purge(purged, self._clock.time())
             head = Head(network=self._head.network, assignment=news.assignment)
             head.epoch = head.epoch if news.gap else self.epoch
@@ -155,12 +155,14 @@ class Orders:
         with self._db.change():
             return self.stamps.note_writes(stamps, self.assignment.capacity)
 
-    def _is_for_tonight(self, lists: Lists, hours: QuietHours) -> bool:
-        """The clock has no say in a plan for a past date, as in a replay."""
-        start = lists.period_start
-        if not (start and hours.include(start)):
-            return False
-        return self._clock.time() - start.timestamp() < self.period_seconds() + _DAY_SECONDS
+    def _waiting_rule(self, lists: Lists, hours: QuietHours) -> Callable[[wanted.Add], bool]:
+        """Which adds wait for the night. The clock has no say in a plan for a past date."""
+        start, oldest = lists.period_start, self._clock.time() - _DAY_SECONDS
+        if not start or start.timestamp() + self.period_seconds() <= oldest:
+            return lambda _: False
+        if hours.include(start):
+            return lambda add: not add.get("urgent")
+        return lambda add: bool(add.get("nightly"))
 
     def _apply_changes(self, lists: Lists) -> list[str]:
         adds, evictions = list(lists.adds()), list(lists.evictions())

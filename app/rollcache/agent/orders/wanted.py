@@ -1,7 +1,7 @@
 """The contents that the plan places at this station."""
 
 import json
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, NamedTuple
 
 from rollcache.agent.database import Database
@@ -66,10 +66,10 @@ class Wanted:
             ),
         )
 
-    def schedule(self, adds: Iterable[Add], *, by_night: bool) -> None:
+    def schedule(self, adds: Iterable[Add], can_wait: Callable[[Add], bool]) -> None:
         """The newest plan that adds a content says whether it can wait for the quiet hours."""
         for add in adds:
-            if by_night and not add.get("urgent"):
+            if can_wait(add):
                 self._db.execute("REPLACE INTO nightly VALUES (?)", add["content"])
             else:
                 self._db.execute("DELETE FROM nightly WHERE content = ?", add["content"])

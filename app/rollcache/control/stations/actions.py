@@ -113,6 +113,7 @@ def _with_sources(
         sharing = [one for one in mates if index.stations[one].url and one not in silent]
         turns = turns_of(decision, station, trusted.difference(sources), sharing, index)
     items, alone, urgent = [], Turn([], waits=False), set(decision.urgent.get(station, ()))
+    nightly = set(decision.nightly.get(station, ()))
     for content in adds:
         if not (own := ids.own(content)):
             continue
@@ -125,6 +126,7 @@ def _with_sources(
                 also_adding=turn.peers,
                 wait_for_peer=turn.waits,
                 urgent=content in urgent,
+                nightly=content in nightly,
             )
         )
     return items
