@@ -149,7 +149,13 @@ def test_a_pin_that_pauses_keeps_its_part_of_the_next_night():
     plans = played(network_of({"quiet_hours": NIGHT, "uplink": 1}), range(20, 62), pins=pins)
     adds = adds_of(plans)
     assert adds["/long"] == [26]
-    assert adds["/short"] in ([27], [28])
+    assert adds["/short"] in ([51], [52])
+
+
+def test_a_long_download_does_not_get_in_the_way_of_an_earlier_deadline():
+    pins = [pin("/long", 8 * PAYLOAD, 30), pin("/sooner", 2 * PAYLOAD, 26)]
+    adds = adds_of(played(network_of({"uplink": 1}), range(15, 30), pins=pins))
+    assert adds == {"/sooner": [20], "/long": [22]}
 
 
 def test_each_station_has_its_own_night_and_a_distant_time_binds_nowhere():

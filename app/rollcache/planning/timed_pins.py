@@ -124,7 +124,7 @@ class _Timetable:
         day = max(now.network.periods_per_day, 1)
         stride = -(-day // FORECASTS_A_DAY)
         first_day = np.array([uplinks.allowances(period) for period in coming[:day:stride]])
-        self._allowances = PAYLOAD_SHARE * first_day[np.arange(periods) % day // stride]
+        self._allowances = np.floor(PAYLOAD_SHARE * first_day[np.arange(periods) % day // stride])
 
     def book(self, station: int, queue: list[_Wanted]) -> Iterator[tuple[int, bool, bool]]:
         """Each content, whether it must start now, and whether it can pause between nights."""
@@ -140,12 +140,18 @@ class _Timetable:
         room = self._allowances[:, line].min(axis=1).clip(max=total)
         room -= _taken(room, ahead)
         # The earliest deadline chooses first, as all its periods would do for a later one too.
+        booked, shares = np.zeros(len(room)), []
         for wanted in sorted(one for one in queue if one.periods > 1):
             possible = order[order < wanted.periods]
-            too_late = room[possible].sum() < wanted.size
+            shares.append((wanted, min(wanted.size, room[possible].sum())))
             taken = _taken(room[possible], wanted.size)
             room[possible] -= taken
-            used = possible[taken > 0]
+            booked[possible] += taken
+        # No download stops for another, so the earliest deadline also gets the first of them all.
+        for wanted, share in shares:
+            taken, too_late = _taken(booked, share), share < wanted.size
+            booked -= taken
+            used = np.flatnonzero(taken)
             can_pause = not too_late and _spans_nights(self.quiet[:, station], used)
             yield wanted.content, bool(too_late or 0 in used), can_pause
 
