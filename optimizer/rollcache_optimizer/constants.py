@@ -26,6 +26,7 @@ TASTE_MEMORY = 1.0  # A day has seen every station's busy hours.
 ACCURACY_MEMORY = 1.0  # so that the status tells of today's error
 SURGE_MEMORY = 1 / 24  # so that short periods' noise is not taken for a surge
 SURGE_FADE = 6 / 24  # What causes a surge is mostly over by the next day.
+TRIAL_MEMORY = 4.0  # of a horizon's saving and of overflows, which both take days to show
 
 # How the forecast learns.
 
@@ -60,6 +61,20 @@ SIZE_DAYS = 30  # for which an unused size is kept, as a station need not state 
 UNUSED_SIZES = 50_000  # are kept at most, as ids may never repeat
 LOOK_AHEAD = 2000  # periods for a fill: months of hours, yet little work where periods are seconds
 FORECASTS_A_DAY = 24  # for the uplinks' allowances, however short the periods are
+
+# How the disks are split.
+
+SPLIT_MEMORY_PERIODS = (12, 100)  # bound a half-life of half a day: enough periods, and soon over
+SPLIT_LEADS = 8  # periods of forecast rank the contents, as one alone is mostly noise
+BUNCHINGS = (1, 1.5, 2, 3, 5, 8, 12)  # that are tried, as counts do not show how requests bunch
+RELOAD_PRICE = 0.003  # of nginx, as a share of the costs in memory
+MOST_SWING = 2  # times a choice's recent swings, so that a crowd of an hour decides nothing
+SPLIT_SLACK = 1.25  # more room than a larger cache or a front takes must be free, or it would flap
+HOT_USES = 8  # after which a pooled cache that is short of room keeps a peer's answer too
+FEW_FILES = 50  # A catalogue of fewer times its largest file is ruled by rare large ones.
+RARE_QUANTILE = (
+    0.25  # of the weights stands for a content that is known only to have been asked for
+)
 
 # What plans ask of stations.
 

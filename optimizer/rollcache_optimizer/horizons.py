@@ -11,7 +11,6 @@ from rollcache_optimizer.arrays import Demand, Floats, Ints
 from rollcache_optimizer.compiled import inline_kernel, kernel
 from rollcache_optimizer.topology import Topology
 
-MEMORY_DAYS = 4.0  # the half-life of a trial's cost
 _LEAST = 1e-300  # a copy's worth, below which it is not placed
 
 

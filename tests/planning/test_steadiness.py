@@ -31,3 +31,16 @@ def test_a_file_that_fits_nowhere_has_no_say(size):
         beside.after(12).origin_bytes.sum() - its_own / 20
         < 1.03 * alone.after(12).origin_bytes.sum()
     )
+
+
+def test_what_a_crawl_brings_is_not_fetched_again_while_there_is_room():
+    """Each crawl is far more than the smallest reactive share holds, and returns a day later."""
+    demand, crawls = Demand.steady(108, files=300, requests=100), range(12, 84, 24)
+    for hour in crawls:
+        for number in range(300):
+            content = f"/crawl/{hour}/{number}"
+            demand = demand.plus(content, 10**6, [hour], 1, stations="a")
+            demand = demand.plus(content, 10**6, [hour + 23], 1, stations="c")
+    links = [{"between": list(pair), "cost": 0.1} for pair in ("ab", "bc")]
+    score, _ = played(demand.workload(600_000_000, links=links))
+    assert score.origin_bytes[crawls[-1] + 23] < 0.2 * 300 * 10**6

@@ -1,5 +1,6 @@
 """What every command's line gets beyond typer's own parsing."""
 
+import sys
 from collections import Counter
 from typing import Any
 
@@ -9,6 +10,7 @@ from rollcache.cli.controller import warn
 
 # The hidden group with a command's subcommands. A plain group would ask them for its own flags.
 SUBCOMMANDS = "subcommands of {}"
+_LOGGING_JSON = ("serve", "worker")  # to standard error, where a plain line would stop a parser
 
 
 class Commands(TyperGroup):
@@ -18,7 +20,8 @@ class Commands(TyperGroup):
         if inner and args[1:] and args[1] in inner.commands:
             return args[0], inner, args[1:]
         name, command, words = super().resolve_command(ctx, args)
-        if not ctx.resilient_parsing:  # as it is during completion
+        is_read_by_people = name not in _LOGGING_JSON or sys.stderr.isatty()
+        if is_read_by_people and not ctx.resilient_parsing:  # as it is during completion
             _warn_of_repeated_flags(command, words)
         return name, command, words
 

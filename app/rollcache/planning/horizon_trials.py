@@ -15,6 +15,7 @@ from rollcache.planning.history import History
 from rollcache.planning.numbering import StoredInts
 from rollcache_optimizer import Outlook, horizons
 from rollcache_optimizer.arrays import Ints
+from rollcache_optimizer.constants import TRIAL_MEMORY
 from rollcache_optimizer.stage import units_of
 
 
@@ -58,7 +59,7 @@ class Trials:
         fits = sizes <= network_arrays.capacities_of(network).max()
         totals = cache(lambda periods: forecaster.totals(periods) * fits)
         moves = history.columns.renumbering(self.contents)
-        decay = 0.5 ** (1 / outlook.periods_per_day / horizons.MEMORY_DAYS)
+        decay = 0.5 ** (1 / outlook.periods_per_day / TRIAL_MEMORY)
         requests, trials = totals(range(reported, reported + 1)), {}
         for horizon in horizons.candidates(
             outlook.periods_per_day, refreshed=bool(network.refresh)

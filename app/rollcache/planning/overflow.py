@@ -11,8 +11,8 @@ import numpy as np
 from rollcache.documents.network import Network
 from rollcache.planning.history import History
 from rollcache.planning.tariff import Tariff
-from rollcache_optimizer.arrays import Floats, Placement, scale_rows
-from rollcache_optimizer.horizons import MEMORY_DAYS
+from rollcache_optimizer.arrays import Floats, Ints, Placement, scale_rows
+from rollcache_optimizer.constants import RARE_QUANTILE, TRIAL_MEMORY
 from rollcache_optimizer.reactive.splitting import Period, Way
 
 
@@ -32,40 +32,43 @@ def overflow_costs(
     is_new = (np.diff(held.indptr)[asked.col] == 0) & (sizes[asked.col] <= capacities.max())
     stations, contents, requests = asked.row[is_new], asked.col[is_new], asked.data[is_new]
 
-    ahead = range(now + 1, now + 1 + int(MEMORY_DAYS * network.periods_per_day))
-    expected = history.common.totals(ahead)
-    expected = np.where(expected > 0, expected, unknown_weight(expected))
-    wanted = period.pool.place(expected, np.zeros(len(sizes), np.int64)) > 0
-    reach = len(topology.peers) / topology.stations**2
-    cheapest = Tariff(network).factors(ahead[: network.periods_per_day]).min(axis=0).mean()
-    chances = np.minimum(-np.expm1(-expected * reach), cheapest) * wanted
     askers = np.bincount(contents, minlength=len(sizes))[contents]
-    at_stake = (chances * period.pool.units)[contents] / askers * topology.mean_origin_cost
+    at_stake = _second_downloads(network, history, period)[contents] / askers
 
     # A child's misses end up at the top of its tree, and hashed ones are spread over all the tops.
-    tops, parents = np.arange(topology.stations), topology.upstream.parents
+    parents = topology.upstream.parents
+    tops = _tops(parents)[stations]
+    alone = capacities[tops] / np.bincount(tops, sizes[contents], len(parents))[tops]
+    pooled = capacities[parents < 0].sum() / max((sizes[contents] / askers).sum(), 1)
+
+    def lost(share: float, way: Way) -> float:
+        caught = np.minimum(share * (pooled if way.hashed else alone), 1)
+        return float(at_stake @ (1 - caught * (requests >= way.uses - 0.5)))
+
+    return np.array([[lost(share, way) for way in ways] for share in shares])
+
+
+def _second_downloads(network: Network, history: History, period: Period) -> Floats:
+    """What it would probably cost to lose each content that a plan would keep."""
+    first, topology = (history.period or 0) + 1, period.topology
+    ahead = range(first, first + int(TRIAL_MEMORY * network.periods_per_day))
+    expected = history.common.totals(ahead)
+    expected = np.where(expected > 0, expected, unknown_weight(expected))
+    wanted = period.pool.place(expected, np.zeros(len(expected), np.int64)) > 0
+    reach = len(topology.peers) / topology.stations**2
+    cheapest = Tariff(network).factors(ahead[: network.periods_per_day]).min(axis=0).mean()
+    chances: Floats = np.minimum(-np.expm1(-expected * reach), cheapest) * wanted
+    return chances * period.pool.units * topology.mean_origin_cost
+
+
+def _tops(parents: Ints) -> Ints:
+    tops = np.arange(len(parents))
     while (parents[tops] >= 0).any():
         tops = np.where(parents[tops] >= 0, parents[tops], tops)
-    flows = np.bincount(tops[stations], sizes[contents], topology.stations)[tops[stations]]
-    rooms = {
-        False: capacities[tops[stations]] / flows,
-        True: np.full(
-            len(flows), capacities[parents < 0].sum() / max((sizes[contents] / askers).sum(), 1)
-        ),
-    }
-    return np.array(
-        [
-            [
-                at_stake
-                @ (1 - np.minimum(share * rooms[way.hashed], 1) * (requests >= way.uses - 0.5))
-                for way in ways
-            ]
-            for share in shares
-        ]
-    )
+    return tops
 
 
 def unknown_weight(weights: Floats) -> float:
     """For a content that only a station apart has asked for: as much as the rarely asked have."""
     known = weights[weights > 0]
-    return float(np.quantile(known, 0.25)) if len(known) else 0.0
+    return float(np.quantile(known, RARE_QUANTILE)) if len(known) else 0.0

@@ -17,22 +17,25 @@ from rollcache.planning.overflow import overflow_costs
 from rollcache.planning.split import Split, split_in_force
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import Bools, Demand, Floats, Ints, Placement, loads_of
+from rollcache_optimizer.constants import (
+    BUNCHINGS,
+    FEW_FILES,
+    HOT_USES,
+    MOST_SWING,
+    RELOAD_PRICE,
+    SPLIT_LEADS,
+    SPLIT_MEMORY_PERIODS,
+    SPLIT_SLACK,
+    TRIAL_MEMORY,
+)
 from rollcache_optimizer.forecasters.spread import parts_of
-from rollcache_optimizer.horizons import MEMORY_DAYS, Pool, copy_savings
+from rollcache_optimizer.horizons import Pool, copy_savings
 from rollcache_optimizer.reactive.splitting import Period, Way
 from rollcache_optimizer.stage import units_of
 
 # nginx is reloaded for each new size of its cache, so there are few of them.
 _STEPS = (1, 2, 4, 8, 16, 24, 32, 48, 56, SHARE_STEPS)
 _WAYS = tuple(Way(hashed, uses) for uses in (1, 2) for hashed in (True, False))
-_HOT_USES = 8  # after which a pooled cache that is short of room keeps a peer's answer too
-_MEMORY_PERIODS = (12, 100)  # the bounds of the half-life, which is half a day
-_BUNCHINGS = (1, 1.5, 2, 3, 5, 8, 12)
-_LEADS = 8  # the periods whose forecast ranks the contents
-_FEW_FILES = 50  # a catalogue of fewer times its largest file is ruled by rare large ones
-_RELOAD = 0.003  # the price of reloading nginx, as a share of the costs in memory
-_MOST_GROWTH = 2  # of a choice's swing in one period, so that a crowd of an hour decides nothing
-_SLACK = 1.25  # more room than a larger cache or a front takes must be free, or it would flap
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Seen:
         """Each content's requests, as they were forecast before the period."""
         if (last := self.before.period) is None:
             return np.zeros(len(self.sizes))
-        totals = self.before.common.totals(range(last + 1, last + 1 + _LEADS))
+        totals = self.before.common.totals(range(last + 1, last + 1 + SPLIT_LEADS))
         return self.after.columns.renumbering(self.before.columns).vector(totals)
 
     def origin_share(self) -> float | None:
@@ -87,7 +90,7 @@ class SplitTrials:
 
     costs: Mapping[str, float] = field(default_factory=dict)  # decayed, by the name of each choice
     # Decayed, for each bunching: the origin's share by the model, less the measured one.
-    errors: tuple[float, ...] = (0.0,) * len(_BUNCHINGS)
+    errors: tuple[float, ...] = (0.0,) * len(BUNCHINGS)
     steps: int = _STEPS[0]  # the share that plans leave, if that is automatic
     way: Way = _WAYS[0]
     flows: Mapping[str, float] = field(default_factory=dict)  # through each cache in a period
@@ -100,7 +103,7 @@ class SplitTrials:
         """Score each choice that the network allows on the newest period, and take the best."""
         reactive, kept, period = network.reactive, _decay(network), seen.period(network)
         errors = self._errors_after(network, seen, period)
-        bunching = _BUNCHINGS[int(np.abs(errors).argmin())]
+        bunching = BUNCHINGS[int(np.abs(errors).argmin())]
         shares = {steps: steps / SHARE_STEPS for steps in _STEPS}
         if reactive.share != "auto":
             shares = {_STEPS[0]: reactive.share}
@@ -127,7 +130,7 @@ class SplitTrials:
 
         def with_change(choice: tuple[int, Way]) -> float:
             """A change reloads nginx, and a larger share evicts contents that were paid for."""
-            reload = _RELOAD * costs.get(present, 0) * (choice != present)
+            reload = RELOAD_PRICE * costs.get(present, 0) * (choice != present)
             evicted = max(planned.get(self.steps, 0) - planned[choice[0]], 0)
             return float(costs[choice] + reload + evicted)
 
@@ -142,7 +145,7 @@ class SplitTrials:
         names, present = [_name(*choice) for choice in choices], (self.steps, self.way)
         base = newest[choices.index(present)] if present in choices else newest.min()
         swings = np.array([self.swings.get(name, 0.0) for name in names])
-        limits = np.where(swings > 0, _MOST_GROWTH * swings, np.inf)
+        limits = np.where(swings > 0, MOST_SWING * swings, np.inf)
         moves = np.clip(newest - base, -limits, limits)
         costs = kept * np.array([self.costs.get(name, 0.0) for name in names]) + base + moves
         swings = np.maximum(kept * swings, np.abs(moves))
@@ -155,7 +158,7 @@ class SplitTrials:
     def _with_overflow(
         self, choices: list[tuple[int, Way]], newest: Floats, network: Network
     ) -> Self:
-        kept, names = 0.5 ** (1 / network.periods_per_day / MEMORY_DAYS), starmap(_name, choices)
+        kept, names = 0.5 ** (1 / network.periods_per_day / TRIAL_MEMORY), starmap(_name, choices)
         means = {
             name: kept * self.overflows.get(name, 0) + (1 - kept) * cost
             for name, cost in zip(names, newest.tolist(), strict=True)
@@ -170,7 +173,7 @@ class SplitTrials:
             planned = np.diff(seen.held.indptr) > 0
             way = Way(split.mode == "hashed", split.uses)
             share = partial(period.origin_share, planned, spaces, way)
-            errors += np.array([*map(share, _BUNCHINGS)]) - measured
+            errors += np.array([*map(share, BUNCHINGS)]) - measured
         return tuple(errors.tolist())
 
     def planned_capacities(self, network: Network, stage: Stage, footprints: Footprints) -> Ints:
@@ -212,11 +215,13 @@ class SplitTrials:
             smoothed[station] = flow = flow + kept * (self.flows.get(station, flow) - flow)
             if not able:
                 continue
-            has_room = flow * (1 if before.fronts.get(station) == 1 else _SLACK) < spaces[station]
+            has_room = (
+                flow * (1 if before.fronts.get(station) == 1 else SPLIT_SLACK) < spaces[station]
+            )
             if has_room or station in children:  # whose other misses their parents keep too
                 fronts[station] = 1
             elif self.way.hashed and self.way.uses > 1:
-                fronts[station] = _HOT_USES
+                fronts[station] = HOT_USES
         mode: ReactiveMode = "hashed" if self.way.hashed else "local"
         split = Split(
             spaces, mode, self.way.uses, fronts if network.reactive.mode == "auto" else {}
@@ -233,7 +238,7 @@ def _least_share(network: Network, sizes: Ints) -> float:
     capacities = [station.capacity for station in network.stations]
     largest, total = float(sizes.max(initial=0)), sizes.sum(dtype=np.float64)
     share = largest / max(*capacities, 1)
-    return share if total < min(_FEW_FILES * largest, (1 - share) * sum(capacities)) else 0
+    return share if total < min(FEW_FILES * largest, (1 - share) * sum(capacities)) else 0
 
 
 def _name(steps: int, way: Way) -> str:
@@ -241,12 +246,14 @@ def _name(steps: int, way: Way) -> str:
 
 
 def _decay(network: Network) -> float:
-    return float(0.5 ** (1 / np.clip(network.periods_per_day / 2, *_MEMORY_PERIODS)))
+    return float(0.5 ** (1 / np.clip(network.periods_per_day / 2, *SPLIT_MEMORY_PERIODS)))
 
 
 def _lent(capacity: int, free: int, before: int) -> int:
     sizes = (capacity * steps // SHARE_STEPS for steps in _STEPS)
-    return max((one for one in sizes if one * (1 if one <= before else _SLACK) <= free), default=0)
+    return max(
+        (one for one in sizes if one * (1 if one <= before else SPLIT_SLACK) <= free), default=0
+    )
 
 
 def _flows(stage: Stage, placement: Placement, counts: Demand, largest: int) -> Floats:

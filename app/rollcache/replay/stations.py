@@ -15,7 +15,6 @@ from rollcache.replay.trace import Trace, station_demand
 from rollcache.replay.workload import Workload
 from rollcache_optimizer.arrays import Floats, Ints
 
-_ABILITIES = [FRONT, PARENT, UPLINK]
 _NOTHING = np.zeros(0, np.int32), np.zeros(0)
 
 
@@ -23,6 +22,8 @@ def reports_of(workload: Workload) -> Iterator[tuple[int, dict[str, Report]]]:
     """Each period with a report from every station of the network."""
     network, trace = workload.network, workload.trace
     rows, ids = numbered(trace.station_ids), np.array(trace.content_ids, object)
+    needed = (one.parent or one.uplink or network.quiet_hours_of(one) for one in network.stations)
+    abilities = [FRONT, PARENT, UPLINK] if any(needed) else None
     report_of: Callable[..., Report] = Report
     if _fits_in_one_report(trace):
         report_of = Report.model_construct  # No part of it needs to be checked again.
@@ -34,7 +35,7 @@ def reports_of(workload: Workload) -> Iterator[tuple[int, dict[str, Report]]]:
                 contents, requests = station_demand(demand, rows[station])
             stated = _stated(ids[contents].tolist(), requests, trace.sizes[contents])
             try:
-                reports[station] = report_of(period_start=start, abilities=_ABILITIES, **stated)
+                reports[station] = report_of(period_start=start, abilities=abilities, **stated)
             except ValidationError as error:
                 raise InputError(
                     f"the rows of {quoted(station)} in the period from {spelled(start)} "
