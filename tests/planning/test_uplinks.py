@@ -181,3 +181,16 @@ def test_a_pin_without_stations_is_not_timed_for_a_station_that_is_down():
     reports = {"a": Report(period_start=time_at(HOUR), counts={})}
     closed = ClosedPeriod(1, reports, down=["large"], pins=[pin("/x", 100, 20, stations=None)])
     assert step(State.start(network), network, closed).decision.placement["a"] == ("/x",)
+
+
+def test_a_pin_rests_by_day_only_if_the_last_night_will_do_with_the_headers():
+    """Two nights bring 8 hours' payload, and this file needs a little more."""
+    network, pins = (
+        network_of({"quiet_hours": NIGHT, "uplink": 1}),
+        [pin("/p", 8 * PAYLOAD + 300, 54)],
+    )
+    plans = played(network, range(25, 54), pins=pins, told=lambda _: {"inventory": []})
+    working = [
+        hour for hour, plan in plans.items() if plan.placement["a"] and not plan.nightly.get("a")
+    ]
+    assert len(working) >= 9

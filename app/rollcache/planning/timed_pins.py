@@ -57,7 +57,8 @@ def timing_of(now: Situation, uplinks: Uplinks) -> Timing:
     lacking = np.column_stack((*copies_of(copies), uplinks.lacking(copies)))
     queues: dict[int, list[_Wanted]] = {}
     for station, content, size in lacking.tolist():
-        if size:
+        if size:  # The headers count for the whole file, as `under_way` has booked none of them.
+            size += int(now.sizes[content] / PAYLOAD_SHARE) - int(now.sizes[content])
             queues.setdefault(station, []).append(_Wanted(periods[content], content, size))
 
     timetable = _Timetable(now, uplinks, max(left))
@@ -124,7 +125,7 @@ class _Timetable:
         day = max(now.network.periods_per_day, 1)
         stride = -(-day // FORECASTS_A_DAY)
         first_day = np.array([uplinks.allowances(period) for period in coming[:day:stride]])
-        self._allowances = np.floor(PAYLOAD_SHARE * first_day[np.arange(periods) % day // stride])
+        self._allowances = first_day[np.arange(periods) % day // stride]
 
     def book(self, station: int, queue: list[_Wanted]) -> Iterator[tuple[int, bool, bool]]:
         """Each content, whether it must start now, and whether it can pause between nights."""
