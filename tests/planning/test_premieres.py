@@ -31,3 +31,23 @@ def test_a_premiere_is_filled_in_the_night_before_it(share):
         state, plans[hour] = made.state, made.decision
     (hour,) = adds_of(plans)["/new"]
     assert 48 + 2 <= hour < 48 + 6
+
+
+@pytest.mark.parametrize(("requests", "hours"), [(50, range(26, 30)), (0.001, range(0))])
+def test_a_premiere_that_takes_three_nights_begins_in_time_if_it_pays(requests, hours):
+    network = network_of(
+        {"quiet_hours": NIGHT, "uplink": 1},
+        update_penalty={"add": "fetch", "evict": 0},
+        policy={"horizon": 1, "forecaster": "ar"},
+    )
+    release = time_at((72 + 20) * HOUR)
+    premiere = Announcement(
+        content="/new", size=30_000, release_time=release, expected_requests=requests
+    )
+    state, plans = State.start(network), {}
+    for hour in range(1, 50):
+        report = Report(period_start=time_at((hour - 1) * HOUR), counts={"/old": 20})
+        made = step(state, network, ClosedPeriod(hour - 1, {"a": report}, announcements=[premiere]))
+        state, plans[hour] = made.state, made.decision
+        assert not made.decision.unmet_pins
+    assert [hour in hours for hour in adds_of(plans).get("/new", [])] == [True] * bool(hours)

@@ -64,6 +64,12 @@ class StandingAnnouncements:
         requests = np.asarray(newest.T @ reported)[chosen] / coverage
         return regression.observe([one.features for one in young], requests)
 
+    def coming(self, regression: Regression) -> list[tuple[Announcement, float]]:
+        """Those not yet seen for a whole period, with their predicted requests in one."""
+        coming = self._aged(-math.inf, 0)
+        requests = np.nan_to_num(initial_demand(regression, coming)).tolist() if coming else []
+        return list(zip(coming, requests, strict=True))
+
     def forecast(
         self, regression: Regression, history: History, forecaster: Forecaster | None = None
     ) -> Forecast:
@@ -71,15 +77,15 @@ class StandingAnnouncements:
 
         A prediction stands until a whole period of real counts has come in.
         """
-        coming, forecaster = self._aged(-math.inf, 0), forecaster or history.forecaster
+        coming, forecaster = self.coming(regression), forecaster or history.forecaster
         if not coming:
             return forecaster
         return WithPremieres(
             forecaster,
             self._period,
-            history.columns.find(one.content for one in coming),
-            np.array([self._releases[one.content] for one in coming]),
-            np.nan_to_num(initial_demand(regression, coming)),
+            history.columns.find(one.content for one, _ in coming),
+            np.array([self._releases[one.content] for one, _ in coming]),
+            np.array([requests for _, requests in coming]),
             ~history.confined,
         )
 

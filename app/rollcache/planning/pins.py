@@ -51,7 +51,8 @@ def unmet_pins(
         elif station is not None and stage.frozen[rows[station]]:
             cause = "silent"
         unmet.append(UnmetPin(content=content, station=station, cause=cause))
-    return _in_order(unmet)
+    given = {pin.content for pin in pins}  # A stage also pins premieres.
+    return _in_order([pin for pin in unmet if pin.content in given])
 
 
 def unmet_after_amendment(

@@ -13,6 +13,7 @@ from rollcache.documents.stations import PAYLOAD_SHARE
 from rollcache.planning.network_arrays import capacities_of
 from rollcache.planning.numbering import Holdings, numbered
 from rollcache.planning.situation import Situation
+from rollcache.planning.timed_premieres import premiere_pins
 from rollcache.planning.uplinks import Copy, Uplinks
 from rollcache_optimizer import Stage
 from rollcache_optimizer.arrays import (
@@ -40,7 +41,7 @@ class _Wanted(NamedTuple):
 
 
 def timing_of(now: Situation, uplinks: Uplinks) -> Timing:
-    pins, history = now.closed.pins, now.state.history
+    pins, history = [*now.closed.pins, *premiere_pins(now, uplinks.forecast)], now.state.history
     left = [_periods_left(now, pin) for pin in pins]
     if max(left, default=0) <= 1:
         return Timing(pins, set(), set())
