@@ -162,7 +162,7 @@ def test_copies_wait_for_an_nginx_that_starts_later(bed, origin):
     bed.masters["north"].wait()
     bed.plan(north=["/a"])
     bed.start_agent(north)
-    eventually(lambda: bed.held(north))
+    eventually(lambda: "Plan 1" in north.agent_log.read_text())
     bed.serve(north)
     eventually(lambda: list(north.store.glob("planned/*/*")))
     eventually(lambda: tiers(north, "/a") == ["local"])

@@ -95,7 +95,7 @@ class SplitTrials:
     way: Way = _WAYS[0]
     flows: Mapping[str, float] = field(default_factory=dict)  # through each cache in a period
     split: Split | None = None
-    # Decayed, for each choice: the most that its cost has differed from the present choice's.
+    # Decayed, for each choice: the most that a period has moved its cost.
     swings: Mapping[str, float] = field(default_factory=dict)
     overflows: Mapping[str, float] = field(default_factory=dict)  # their mean cost in a period
 
@@ -115,7 +115,7 @@ class SplitTrials:
         newest = period.outcomes(
             seen.expected() * fits, np.array([*shares.values()]), ways, bunching
         )
-        scored = self._with_period(choices, newest.costs.ravel(), kept)
+        scored = self._with_period(choices, newest.costs, kept)
         if network.adopts:
             lost = overflow_costs(network, seen.after, seen.held, period, newest.free, ways)
             scored = scored._with_overflow(choices, lost.ravel(), network)
@@ -141,18 +141,26 @@ class SplitTrials:
         return replace(scored, errors=errors, steps=steps, way=way)
 
     def _with_period(self, choices: list[tuple[int, Way]], newest: Floats, kept: float) -> Self:
-        """With a period's costs. No period moves a choice much further than recent ones have."""
-        names, present = [_name(*choice) for choice in choices], (self.steps, self.way)
-        base = newest[choices.index(present)] if present in choices else newest.min()
-        swings = np.array([self.swings.get(name, 0.0) for name in names])
+        """With a period's costs, by share and way. No period moves one far more than recent ones.
+
+        A share is judged against the present one, and a way against the present one at its share.
+        """
+        present = self.steps, self.way
+        row, column = divmod(choices.index(present) if present in choices else 0, newest.shape[1])
+        moves = newest - newest[:, [column]]
+        moves[:, column] = newest[:, column] - newest[row, column]
+        names = list(starmap(_name, choices))
+        swings = np.reshape([self.swings.get(name, 0.0) for name in names], newest.shape)
         limits = np.where(swings > 0, MOST_SWING * swings, np.inf)
-        moves = np.clip(newest - base, -limits, limits)
-        costs = kept * np.array([self.costs.get(name, 0.0) for name in names]) + base + moves
+        moves = moves.clip(-limits, limits)
         swings = np.maximum(kept * swings, np.abs(moves))
+        of_ways = moves * (np.arange(newest.shape[1]) != column)
+        bounded = (newest[row, column] + moves[:, [column]] + of_ways).ravel()
+        costs = kept * np.array([self.costs.get(name, 0.0) for name in names]) + bounded
         return replace(
             self,
             costs=dict(zip(names, costs.tolist(), strict=True)),
-            swings=dict(zip(names, swings.tolist(), strict=True)),
+            swings=dict(zip(names, swings.ravel().tolist(), strict=True)),
         )
 
     def _with_overflow(

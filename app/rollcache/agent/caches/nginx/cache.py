@@ -160,10 +160,14 @@ class NginxCache(Cache):
         self.note(self._feedback.take())
         if self._addresses.changed or self._setup.origins_reading != self._origins.readings:
             self.follow_orders()
-        if self._in_force and self._clock.monotonic() - (self._asked_at or 0) > _PING_SECONDS:
+        has_started = False  # since a reload failed for want of it
+        is_due = self._clock.monotonic() - (self._asked_at or 0) > _PING_SECONDS
+        if is_due and (self._in_force or self._error):
             with suppress(NginxError):
-                self._in_force, self._asked_at = self._nginx.sync(), self._clock.monotonic()
-        if not (self._in_force or self._error) or self._was_wiped():
+                answers, self._asked_at = self._nginx.sync(), self._clock.monotonic()
+                has_started = answers and not self._in_force
+                self._in_force &= answers
+        if has_started or not (self._in_force or self._error) or self._was_wiped():
             self.repair()
 
     def repair(self) -> None:
