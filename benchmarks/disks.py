@@ -4,14 +4,12 @@
 trace. Every play is in process, and the first 72 hours are not scored.
 """
 
-from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 
 import typer
 from joblib import Parallel, delayed
-from matplotlib.figure import Figure
 
 from benchmarks.table import row
 from rollcache.documents.network import AUTOMATIC, FETCH_PRICES
@@ -34,11 +32,9 @@ _PLAYS = {_OURS: ("default", "lru")} | {
 def main(
     folder: Path,
     traces: str = "cran-downloads,kuairand-video",
-    plot: Path | None = None,
     jobs: int = -1,
 ) -> None:
     row("Trace", "Disks", "MB a station", *_PLAYS, "Over the best", "Origin share", "Origin p95")
-    costs: dict[str, list[dict[str, float]]] = {}
     ratios = []
     for name in traces.split(","):
         network, trace = (
@@ -50,7 +46,6 @@ def main(
         for disks, workload, figures in zip(_DISKS, sized, results, strict=True):
             cost = {play: one["cost_per_byte"] for play, one in figures.items()}
             best = min(cost.keys() - {_OURS}, key=cost.__getitem__)
-            costs.setdefault(name, []).append(cost)
             ratios.append(cost[_OURS] / cost[best])
             row(
                 name,
@@ -64,8 +59,6 @@ def main(
                 ),
             )
     print(f"\nThe geometric mean of the ratios is {geometric_mean(ratios):.3f}.")
-    if plot:
-        _draw(costs, plot)
 
 
 def _with_disks(workload: Workload, disks: float) -> Workload:
@@ -85,25 +78,6 @@ def _played(workload: Workload) -> dict[str, dict[str, float]]:
         comparison = compare([Run(workload, eviction=eviction)], scheme, unscored)
         figures[play] = comparison.document()["schemes"][scheme]
     return figures
-
-
-def _draw(costs: Mapping[str, list[dict[str, float]]], path: Path) -> None:
-    figure = Figure(figsize=(4.5 * len(costs), 3.8), layout="constrained")
-    plots = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
-    for axes, (name, by_disks) in zip(plots, costs.items(), strict=True):
-        for play, marker in zip(_PLAYS, "osD^v", strict=True):
-            style = {"color": "black", "linewidth": 2.2} if play == _OURS else {"linewidth": 1.2}
-            axes.loglog(
-                _DISKS, [cost[play] for cost in by_disks], marker=marker, label=play, **style
-            )
-        axes.set(title=name, xlabel="All disks, over the catalogue's size")
-        axes.set_xticks(_DISKS, map(str, _DISKS))
-        axes.set_yticks((1, 2, 5, 10, 20), ("1", "2", "5", "10", "20"))
-        axes.minorticks_off()
-        axes.grid(alpha=0.3)
-    plots[0].set_ylabel("Cost per byte (20 with no cache)")
-    plots[0].legend(frameon=False)
-    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
