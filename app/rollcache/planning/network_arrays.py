@@ -37,6 +37,12 @@ def capacities_of(network: Network) -> Ints:
     return np.array([capacities[station] for station in network.station_ids], np.int64)
 
 
+def serving_capacities_of(network: Network) -> Ints:
+    """Each station's whole disk, or nothing if it is draining."""
+    whole = {one.id: 0 if one.draining else one.capacity for one in network.stations}
+    return np.array([whole[station] for station in network.station_ids], np.int64)
+
+
 def fetch_limits_of(network: Network) -> Ints:
     limits = {one.id: one.fetch_limit for one in network.stations if one.fetch_limit is not None}
     return np.array([limits.get(station, NO_LIMIT) for station in network.station_ids], np.int64)

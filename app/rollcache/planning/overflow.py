@@ -10,8 +10,9 @@ import numpy as np
 
 from rollcache.documents.network import Network
 from rollcache.planning.history import History
+from rollcache.planning.network_arrays import serving_capacities_of
 from rollcache.planning.tariff import Tariff
-from rollcache_optimizer.arrays import Floats, Ints, Placement, scale_rows
+from rollcache_optimizer.arrays import Floats, Placement, scale_rows
 from rollcache_optimizer.constants import RARE_QUANTILE, TRIAL_MEMORY
 from rollcache_optimizer.reactive.splitting import Period, Way
 
@@ -26,8 +27,7 @@ def overflow_costs(
 ) -> Floats:
     """The newest period's, for each of these shares of the disks and each way."""
     now, topology, sizes = history.period or 0, period.topology, period.pool.sizes
-    whole = {one.id: 0 if one.draining else one.capacity for one in network.stations}
-    capacities = np.array([whole[station] for station in network.station_ids], float)
+    capacities = serving_capacities_of(network).astype(float)
     asked = scale_rows(history.forecaster.forecast(range(now, now + 1)), ~history.confined).tocoo()
     is_new = (np.diff(held.indptr)[asked.col] == 0) & (sizes[asked.col] <= capacities.max())
     stations, contents, requests = asked.row[is_new], asked.col[is_new], asked.data[is_new]
@@ -37,7 +37,8 @@ def overflow_costs(
 
     # A child's misses end up at the top of its tree, and hashed ones are spread over all the tops.
     parents = topology.upstream.parents
-    tops = _tops(parents)[stations]
+    lines = ([station, *topology.upstream.above(station)] for station in range(len(parents)))
+    tops = np.array([line[-1] for line in lines])[stations]
     alone = capacities[tops] / np.bincount(tops, sizes[contents], len(parents))[tops]
     pooled = capacities[parents < 0].sum() / max((sizes[contents] / askers).sum(), 1)
 
@@ -59,13 +60,6 @@ def _second_downloads(network: Network, history: History, period: Period) -> Flo
     cheapest = Tariff(network).factors(ahead[: network.periods_per_day]).min(axis=0).mean()
     chances: Floats = np.minimum(-np.expm1(-expected * reach), cheapest) * wanted
     return chances * period.pool.units * topology.mean_origin_cost
-
-
-def _tops(parents: Ints) -> Ints:
-    tops = np.arange(len(parents))
-    while (parents[tops] >= 0).any():
-        tops = np.where(parents[tops] >= 0, parents[tops], tops)
-    return tops
 
 
 def unknown_weight(weights: Floats) -> float:

@@ -51,8 +51,7 @@ class Seen:
 
     def period(self, network: Network) -> Period:
         topology, counts = network_arrays.topology_of(network), self.counts(network)
-        whole = {one.id: 0 if one.draining else one.capacity for one in network.stations}
-        room = np.array([whole[station] for station in network.station_ids]) * ~self.after.apart
+        room = network_arrays.serving_capacities_of(network) * ~self.after.apart
         units = units_of(self.sizes, per_byte=network.cost_unit == "byte")
         pool = Pool(copy_savings(topology, counts), room.sum(dtype=float), self.sizes, units, 0, 0)
         return Period(topology, room, pool, counts, self.can_front)

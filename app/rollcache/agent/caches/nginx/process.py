@@ -161,13 +161,11 @@ class Nginx:
     def _write_first_files(self) -> None:
         """Write files for Lua if nginx has it. If nginx.conf includes ours already, `-T` fails."""
         try:
-            lua = self._has_lua(self._run("-T", "-q"))
+            self.setup = replace(self.setup, lua=self._has_lua(self._run("-T", "-q")))
         except NginxError:  # so try the only kind that would do, or else the one that suits all
-            lua = self._settings.origins.have_hosts
+            self.setup = replace(self.setup, lua=self._settings.origins.have_hosts)
         else:
-            self.setup = replace(self.setup, lua=lua)
             self._check_modules()
-        self.setup = replace(self.setup, lua=lua)
         self._write(self._dialects(self.setup.lua).render(self.setup, None).files)
 
     def _has_lua(self, others: str) -> bool:
