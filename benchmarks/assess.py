@@ -18,8 +18,9 @@ from benchmarks.disks import with_disks
 from benchmarks.networks import cheap_links, hub, nights
 from benchmarks.table import row
 from benchmarks.timing import measure
+from rollcache.documents.network import RECOMMENDED
 from rollcache.files.network import read_network
-from rollcache.replay.assessment import RECOMMENDED, RIVALS, mesh, recommended
+from rollcache.replay.assessment import RIVALS, mesh, recommended
 from rollcache.replay.comparison import Comparison, compare
 from rollcache.replay.measures import Measures
 from rollcache.replay.sampling import SAMPLED_CONTENTS, sample_of

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from benchmarks.table import row
-from rollcache.documents.network import AUTOMATIC, FETCH_PRICES
+from rollcache.documents.network import RECOMMENDED
 from rollcache.files.network import read_network
 from rollcache.replay.comparison import compare, warm_up_periods
 from rollcache.replay.schemes import Run
@@ -88,10 +88,7 @@ def with_disks(workload: Workload, disks: float) -> Workload:
     ids = workload.network.station_ids
     capacity = int(float(f"{disks * workload.trace.sizes.sum() / len(ids):.2g}"))
     return workload.with_network(
-        stations=[{"id": station, "capacity": capacity} for station in ids],
-        update_penalty=FETCH_PRICES,
-        reactive=AUTOMATIC,
-        refresh=None,
+        stations=[{"id": station, "capacity": capacity} for station in ids], **RECOMMENDED
     )
 
 

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from benchmarks.table import row
-from rollcache.documents.network import AUTOMATIC, FETCH_PRICES
+from rollcache.documents.network import RECOMMENDED
 from rollcache.files.network import read_network
 from rollcache.replay.schemes import SCHEMES, Run
 from rollcache.replay.scoring import Score
@@ -87,7 +87,7 @@ def main(
     grids = {
         name: Workload(
             read_network(folder / f"{name}.network.json"), read_trace(folder / f"{name}.csv.gz")
-        ).with_network(update_penalty=FETCH_PRICES, reactive=AUTOMATIC, refresh=None)
+        ).with_network(**RECOMMENDED)
         for name in traces.split(",")
     }
     for kind in kinds.split(","):

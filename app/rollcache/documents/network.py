@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
@@ -197,6 +197,12 @@ class Reactive(Document):
 
 
 AUTOMATIC = Reactive(share="auto", mode="auto")
+RECOMMENDED: Mapping[str, Any] = {
+    "cost_unit": "byte",
+    "refresh": None,
+    "update_penalty": FETCH_PRICES,
+    "reactive": AUTOMATIC,
+}
 
 
 class ArSettings(Document):

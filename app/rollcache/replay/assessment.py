@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
 
-from rollcache.documents.network import AUTOMATIC, FETCH_PRICES, Link, Network, Station
+from rollcache.documents.network import RECOMMENDED, Link, Network, Station
 from rollcache.replay.capacities import scaled
 from rollcache.replay.comparison import Comparison, compare, without_caches
 from rollcache.replay.sampling import Sample
@@ -15,12 +15,6 @@ from rollcache.replay.workload import Workload
 GIVEN = Fraction(1)
 FACTORS = (Fraction(1, 2), GIVEN, Fraction(2))
 RIVALS = ("reactive_local", "reactive_pooled")
-RECOMMENDED = {
-    "cost_unit": "byte",
-    "refresh": None,
-    "update_penalty": FETCH_PRICES,
-    "reactive": AUTOMATIC,
-}
 _ORIGIN_COST = 20
 
 

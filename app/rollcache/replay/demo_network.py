@@ -9,7 +9,7 @@ import numpy as np
 
 from rollcache.client import Client
 from rollcache.documents.fields import MAX_WAIT_SECONDS
-from rollcache.documents.network import DAY_SECONDS, FETCH_PRICES, Network
+from rollcache.documents.network import DAY_SECONDS, RECOMMENDED, Network
 from rollcache.documents.stations import Ack, Entered, Fetched, Report
 from rollcache.planning.tariff import Tariff
 from rollcache.replay.meter import Meter
@@ -103,9 +103,7 @@ def _network() -> Network:
             "stations": stations,
             "links": [{"between": list(ends), "cost": 3} for ends in (*_BACKBONE, *upward)],
             "quiet_hours": {"from": "00:00", "until": "06:00", "price": 0.1},
-            "cost_unit": "byte",
-            "update_penalty": FETCH_PRICES,
-            "refresh": None,
+            **RECOMMENDED,
             "reactive": {"share": 0.2},
         }
     )

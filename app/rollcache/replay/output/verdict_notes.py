@@ -7,10 +7,9 @@ from itertools import compress
 import numpy as np
 
 from rollcache.documents.fields import quoted
-from rollcache.documents.network import Network, QuietHours
+from rollcache.documents.network import RECOMMENDED, Network, QuietHours
 from rollcache.files.units import spelled_size
 from rollcache.planning.network_arrays import topology_of
-from rollcache.replay.assessment import RECOMMENDED
 from rollcache.replay.trace import MICROSECONDS, Trace
 from rollcache.replay.workload import Workload
 
