@@ -10,7 +10,7 @@ import pytest
 
 from rollcache.agent.caches.nginx.planned import PlannedZone
 from rollcache.agent.caching import fresh_until
-from rollcache.agent.filling import fetching
+from rollcache.agent.filling import receiving
 from rollcache.agent.orders import news
 from rollcache.agent.orders.news import ask
 from rollcache.agent.store.copies import new_name
@@ -167,7 +167,7 @@ def test_a_full_disk_fails_the_add_and_leaves_nothing(bed, origin, monkeypatch):
 def test_an_add_whose_peer_is_down_slow_or_lacks_the_file_takes_the_next_source(
     bed, origin, monkeypatch
 ):
-    monkeypatch.setattr(fetching, "_PEER_GRACE_SECONDS", -1)  # so any peer of small files is slow
+    monkeypatch.setattr(receiving, "_PEER_GRACE_SECONDS", -1)  # so any peer of small files is slow
     origin.add("/down", "/evicted", "/slow")
     with serving_origin() as peer:
         peer.add("/slow")

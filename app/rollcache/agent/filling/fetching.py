@@ -5,7 +5,7 @@ import re
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 
 import httpx2
@@ -19,39 +19,27 @@ from rollcache.agent.asking import (
     ChangedError,
     FetchError,
     headers_of,
-    lifetime_cap,
     resuming,
-    start_of,
-    whole_body,
 )
 from rollcache.agent.clock import Clock
 from rollcache.agent.filling.jobs import Job
 from rollcache.agent.filling.pacing import Pace
 from rollcache.agent.filling.pausing import BusyError, OriginPause
-from rollcache.agent.origin import Origin
+from rollcache.agent.filling.receiving import OWN, Receiver, StatusError, locate
 from rollcache.agent.servers import Server
 from rollcache.agent.settings import Settings
 from rollcache.agent.store.copies import GZIP, RECORDS_PATH, Copy, Form, new_name
-from rollcache.agent.store.download import Download
-from rollcache.agent.store.partials import Partial
 from rollcache.agent.store.store import NoRoomError, Store
 from rollcache.documents.fields import quoted
 
-_SLOWEST_PEER = 64_000  # bytes a second, once its patience is used up
-_PEER_GRACE_SECONDS = 5
 _PEER_REST_SECONDS = 30  # after it failed to answer, so that it does not hold up every add
 _A_BYTE = {"Range": "bytes=0-0"}
 _AS_A_CHILD = {"X-Rollcache-Peer": "home", "X-Rollcache-Askers": "agent"}
-_OWN = "reactive"  # the source that is no download
 _log = logging.getLogger(__name__)
 
 
 class NotYetError(FetchError):
     """The peer that fetches the content for the network does not have it yet."""
-
-
-class _StatusError(FetchError):
-    """The answer is not the file."""
 
 
 class Fetcher:
@@ -70,25 +58,20 @@ class Fetcher:
         pace: Pace | None = None,
     ) -> None:
         self._store, self._origins, self._clock = store, settings.origins, clock
-        self._pace = pace or Pace(clock, settings.fetch_rate)
+        pace = pace or Pace(clock, settings.fetch_rate)
+        self._receiver = Receiver(store, self._origins, clock, pace, serves_clients=serves_clients)
         self._serves_clients = serves_clients
         self._first = {"Accept-Encoding": GZIP} if self._serves_clients else {}
         self._asker = Asker(settings.ca_file)
         self._pauses: dict[Server, OriginPause] = defaultdict(partial(OriginPause, clock))
         self._lock = threading.Lock()
-        self._received: Counter[str] = Counter()
-        self._entered: Counter[str] = Counter()
         self._resting_until: dict[Server, float] = {}
 
     def close(self) -> None:
         self._asker.close()
 
     def take_received(self) -> tuple[Counter[str], Counter[str]]:
-        """The bytes since the last call, as a report's `fetched` and its `entered` count them."""
-        with self._lock:
-            taken = self._received, self._entered
-            self._received, self._entered = Counter(), Counter()
-        return taken
+        return self._receiver.take_received()
 
     def fetch(self, job: Job) -> Copy:
         """A copy that the caller must keep or discard, or the stale one with a new lifetime."""
@@ -117,7 +100,7 @@ class Fetcher:
             raise FetchError(f"the origin failed: {_cause(error)}") from error
 
     def _check_id(self, content: str) -> None:
-        origin, path = self._locate(content)
+        origin, path = locate(self._origins, content)
         if not origin.ids.is_path(path):
             raise FetchError(f"{quoted(content)} is not a path at the origin", uncacheable=True)
         if (rule := origin.rule_for(path)) and not rule.lifetime:
@@ -126,18 +109,12 @@ class Fetcher:
         if self._serves_clients and asked != path:
             raise FetchError(f"clients' requests for it have the id {quoted(asked)}", final=True)
 
-    def _locate(self, content: str) -> tuple[Origin, str]:
-        origin, path = self._origins.split(content)
-        if not origin:
-            raise FetchError("this station has no origin for its host", final=True)
-        return origin, path
-
     @contextmanager
     def _ask_peer(
         self, peer: Server, content: str, headers: dict[str, str]
     ) -> Iterator[httpx2.Response]:
         """As sources.lua does it. A peer with `--origin` takes any path for its own origin's."""
-        origin, path = self._locate(content)
+        origin, path = locate(self._origins, content)
         is_named = bool(self._origins.mark(origin))
         role = headers.get("X-Rollcache-Peer", "store") + (" named" if is_named else "")
         headers = headers | {"X-Rollcache-Peer": role, "X-Rollcache-Target": origin.name}
@@ -153,7 +130,7 @@ class Fetcher:
         job.sender = None
         if response := job.adoptable.read():
             with suppress(FetchError):  # only the origin's word counts
-                copy = self._copy(job, response, lambda _: nullcontext(response), _OWN)
+                copy = self._receiver.copy(job, response, lambda _: nullcontext(response), OWN)
                 if self._is_sound(job, copy, None, ""):
                     return copy
         server = job.adoptable.server
@@ -183,7 +160,7 @@ class Fetcher:
 
         try:
             return self._from_station(job, parent, partial(self._pause_for(job).ask, ask))
-        except (BusyError, _StatusError):
+        except (BusyError, StatusError):
             raise
         except FetchError:
             return None
@@ -196,8 +173,8 @@ class Fetcher:
             with self._first_answer(job, ask, "peer") as response:
                 # A peer whose copy has gone passes the origin's answer on.
                 missed = response.headers.get("X-Rollcache-Cache") in ("MISS", "EXPIRED")
-                copy = self._copy(
-                    job, response, ask, "origin" if missed else _OWN if own else "peer"
+                copy = self._receiver.copy(
+                    job, response, ask, "origin" if missed else OWN if own else "peer"
                 )
         except httpx2.HTTPError as error:
             _log.warning("The peer at %s failed: %s", peer.url, _cause(error))
@@ -243,7 +220,7 @@ class Fetcher:
 
     def _forms_at(self, peer: Server, content: str, tag: str) -> dict[str, Form]:
         """What the peer's record says. Only one of us may have a host in the content's name."""
-        origin, path = self._locate(content)
+        origin, path = locate(self._origins, content)
         for name in dict.fromkeys((content, origin.name + path, path)):
             target = f"{RECORDS_PATH}{new_name(name, tag[1:])}.json"
             asking = self._asker.peer(peer, target, {})
@@ -255,24 +232,20 @@ class Fetcher:
         if job.cancelled.is_set():
             raise FetchError("cancelled")
         job.sender = "origin"
-        stale, (origin, path) = job.stale, self._locate(job.content)
+        stale, (origin, path) = job.stale, locate(self._origins, job.content)
         ask = partial(self._pause_for(job).ask, partial(self._asker.origin, origin, path, job.link))
         conditions = caching.conditions(stale.headers) if stale else {}
         with ask(conditions) if conditions else self._first_answer(job, ask, "origin") as response:
             status, headers = response.status_code, headers_of(response)
             if stale and conditions and _confirms(status, headers, stale):
-                if status == 304:
-                    response.read()  # so that the connection can be used again
-                headers = self._storable(job, response, stale.headers if status == 304 else {})
-                kept = {} if stale.handed_over else {"headers": caching.worth_keeping(headers)}
-                return stale.model_copy(update=kept | self._times(job, headers))
+                return self._receiver.renewed(job, response, stale)
             if stale and status == 200:
                 self._store.remove(job.content)
-            return self._copy(job, response, ask, "origin")
+            return self._receiver.copy(job, response, ask, "origin")
 
     def _pause_for(self, job: Job) -> OriginPause:
         with self._lock:
-            return self._pauses[self._locate(job.content)[0].server]
+            return self._pauses[locate(self._origins, job.content)[0].server]
 
     def _first_answer(
         self, job: Job, ask: Ask, source: str
@@ -282,134 +255,6 @@ class Fetcher:
             headers = part.headers | {"content-length": str(part.whole_size)}
             return resuming(ask, self._first, headers, part.size)
         return ask(self._first)
-
-    def _copy(self, job: Job, response: httpx2.Response, ask: Ask, source: str) -> Copy:
-        """Download the answer. If it is compressed, also get the plain one for other clients."""
-        name, packed = new_name(job.content), None
-        form = self._download(job, response, ask, name, source, resumable=source != _OWN)
-        if self._serves_clients and form.headers.get("content-encoding") == GZIP:
-            path, first = self._store.root / name, form
-            try:
-                with ask({}) as response:
-                    if response.headers.get("Content-Encoding") != GZIP:
-                        path.rename(f"{path}.{GZIP}")
-                        packed, form = first, self._download(job, response, ask, name, source)
-            except BaseException:
-                self._store.discard(name, first.size)
-                raise
-        times = self._times(job, self._headers(job, response, {}))
-        copy = Copy(**dict(form), content=job.content, name=name, gzip=packed, **times)
-        job.real_size = copy.held.size
-        return copy
-
-    def _download(
-        self,
-        job: Job,
-        response: httpx2.Response,
-        ask: Ask,
-        name: str,
-        source: str,
-        *,
-        resumable: bool = False,
-    ) -> Form:
-        if (status := response.status_code) != 200:
-            passing = status >= 500 or status == 408
-            raise _StatusError(f"the origin answered {status}", final=not passing)
-        headers = self._storable(job, response, {})
-        chunked = "transfer-encoding" in headers
-        length = None if chunked or "content-length" not in headers else headers["content-length"]
-        job.real_size = None if length is None else int(length.partition(",")[0])
-        kept = caching.worth_keeping(headers)
-        part = self._partial_for(job, start_of(response), kept if resumable else {}, source)
-        download = Download(self._store, name, job.real_size or 0, part)
-        try:
-            if part and download.checksum != part.checksum:
-                raise ChangedError("the part that was downloaded before is damaged")
-            with closing(
-                whole_body(response, ask, job.cancelled, patient=source != "peer")
-            ) as body:
-                for chunk in self._paced(job, body, source):
-                    download.write(chunk)
-                    job.received = download.size
-            # httpx2 notices a body that is cut short, unless the connection's end is its end.
-            unframed = length is None and not chunked and "content-encoding" not in headers
-            if unframed and download.size < (job.planned_size or 0):
-                raise FetchError(f"the answer ended after {download.size:,} bytes")
-            download.finish(caching.last_modified(headers), durably=not self._serves_clients)
-        except BaseException as error:
-            if isinstance(error, NoRoomError):
-                job.real_size = max(download.size, job.planned_size or 0)
-            job.partial = download.abandon(for_now=not isinstance(error, ChangedError))
-            raise
-        return Form(size=download.size, headers=kept, checksum=download.checksum)
-
-    def _partial_for(
-        self, job: Job, start: int, kept: dict[str, str], source: str
-    ) -> Partial | None:
-        """The job's own if the answer continues it, or else a new one if the answer allows."""
-        old, job.partial = job.partial, None
-        if old and start:
-            return old.model_copy(update={"source": source}) if source == "peer" else old
-        if old:
-            old.discard(self._store)
-        if not (job.real_size and caching.strong_validator(kept)):
-            return None
-        return Partial(
-            content=job.content,
-            generation=job.generation,
-            source=source,
-            headers=kept,
-            whole_size=job.real_size,
-        )
-
-    def _headers(self, job: Job, response: httpx2.Response, old: caching.Headers) -> dict[str, str]:
-        """The answer's headers as a shared cache reads them, on top of those that a 304 renews."""
-        headers = {name: value for name, value in old.items() if name != "date"}
-        headers |= caching.with_standard_lifetime(headers_of(response))
-        cookies = response.headers.get_list("set-cookie")
-        if caching.is_public(headers) and all(map(self._locate(job.content)[0].ignores, cookies)):
-            headers.pop("set-cookie", None)
-        times = self._clock.time(), job.period_seconds
-        return caching.capped(headers, lifetime_cap(response, *times), *times)
-
-    def _ruled(self, job: Job, headers: caching.Headers) -> caching.Headers:
-        """The headers that the station goes by. Clients get the origin's own."""
-        origin, path = self._locate(job.content)
-        rule = origin.rule_for(path)
-        return caching.with_lifetime(headers, rule.lifetime or 0) if rule else headers
-
-    def _storable(
-        self, job: Job, response: httpx2.Response, old: caching.Headers
-    ) -> dict[str, str]:
-        headers, now = self._headers(job, response, old), self._clock.time()
-        ruled, as_file = self._ruled(job, headers), not self._serves_clients
-        if reason := caching.why_uncacheable(ruled, job.content, now, as_file=as_file):
-            raise FetchError(reason, uncacheable=True)
-        return headers
-
-    def _times(self, job: Job, headers: caching.Headers) -> dict[str, float]:
-        now = self._clock.time()
-        until = caching.fresh_until(self._ruled(job, headers), now, job.period_seconds)
-        return {"made": now - caching.age(headers), "fresh_until": until}
-
-    def _paced(self, job: Job, body: Iterator[bytes], source: str) -> Iterator[bytes]:
-        """The body, no faster than the rate allows. A peer that trickles is given up."""
-        credit, asked = float(_PEER_GRACE_SECONDS), self._clock.monotonic()
-        for chunk in body:
-            credit += len(chunk) / _SLOWEST_PEER - (self._clock.monotonic() - asked)
-            with self._lock:
-                if source != _OWN:
-                    self._received[source] += len(chunk)
-                if job.sender:
-                    self._entered[job.sender] += len(chunk)
-            if source == "peer" and credit < 0:
-                raise httpx2.ReadTimeout("it is too slow")
-            if not (source == _OWN and job.adoptable.is_whole):
-                self._pace.wait(len(chunk), job.cancelled)
-            if job.cancelled.is_set():
-                raise FetchError("cancelled")
-            yield chunk
-            asked = self._clock.monotonic()
 
 
 def _confirms(status: int, headers: caching.Headers, stale: Copy) -> bool:
