@@ -213,6 +213,8 @@ def test_a_log_of_a_backends_side_alone_is_no_error():
         (LANCACHE("198.51.100.7", "-"), "198.51.100.7"),
         (f'{COMBINED} "198.51.100.7" "example.org"', "example.org"),
         (f"{COMBINED} 0.003 host=example.org:443", "example.org"),
+        (f'{COMBINED} "-" sn="example.org" rt=0.003', "example.org"),
+        (next(named({"server.address": "example.org"})), "example.org"),
         (f'{COMBINED} "198.51.100.7" TLSv1.3', None),
         (COMBINED.replace('"-"', '"referrer.example"'), None),
         (KNOWN["haproxy in syslog"], "example.org"),
@@ -224,3 +226,20 @@ def test_a_log_of_a_backends_side_alone_is_no_error():
 )
 def test_a_host_is_found_among_the_later_fields(line, host):
     assert read(line)[0].host == host
+
+
+@pytest.mark.parametrize(
+    ("text", "sent"),
+    [
+        *((f"1{mark}234{mark}000", 1_234_000) for mark in ",.' \u00a0\u202f\u2019"),
+        ("12,000", 12_000),
+        ("1,234.00", 1234),
+        ("1.234,0", 1234),
+        ("1234.000", 1234),
+        ("0.000", 0),
+        ("1.234567e+06", 1_234_567),
+    ],
+)
+def test_bytes_are_read_as_a_spreadsheet_exports_them(text, sent):
+    for lines in named({}, status=206, sent=text):
+        assert read(lines)[0].bytes_sent == sent

@@ -20,7 +20,7 @@ from rollcache.logs.values import (
 HOST = r"(?:[A-Za-z0-9_-]{1,63}\.){1,9}[A-Za-z][A-Za-z0-9-]{1,62}|localhost"
 _HOST = re.compile(rf"({HOST})(?::[0-9]+)?".encode())
 # A field after the combined format's last. This is polars' syntax too.
-LATER_HOST = rf'[ \t](?:v?host=)?"?({HOST})(?::[0-9]+)?"?(?:[ \t\r\n\x00]|$)'
+LATER_HOST = rf'[ \t](?:v?host=|sn=)?"?({HOST})(?::[0-9]+)?"?(?:[ \t\r\n\x00]|$)'
 _LATER_HOST = re.compile(LATER_HOST.encode())
 # The time and the request hold the line together: formats add fields before and after them.
 _COMMON = re.compile(

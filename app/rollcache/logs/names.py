@@ -69,7 +69,7 @@ _NAMES = {
     "file_size": "object_size obj_size file_size",
     "host": "vhost original_host host http_host request_host client_request_host x_host_header "
     "cs_host req_host request_headers_host req_headers_host headers_host authority server_name "
-    "url_domain domain domain_name",
+    "url_domain domain domain_name server_address",
     "tier": "tier",
     "private": "private",
 }

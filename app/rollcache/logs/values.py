@@ -37,6 +37,9 @@ _WITHOUT_SCHEME = re.compile(
     r"((?:(?:[\w-]{1,63}\.){1,9}(?:[A-Za-z]{2,63}|xn--[\w-]+)|localhost"
     r"|\d{1,3}(?:\.\d{1,3}){3}|\[[\dA-Fa-f:]+\])(?::\d+)?)(?=/)"
 )
+# As a spreadsheet or a dashboard exports it: perhaps in groups of three, and with empty decimals.
+_DRESSED_NUMBER = re.compile(r"([1-9]\d{0,2}(?:[,.'\u2019\s]\d{3})+|\d+)(?:[.,]0+)?")
+_WITH_EXPONENT = re.compile(r"\d(?:\.\d+)?[eE]\+?\d\d?")
 _PORT = re.compile(r"\.?(?::\d*)?$")  # and the dot that may end a host
 # Spaces, control characters, and the stand-ins for bytes that are not UTF-8.
 _UNPRINTABLE = re.compile(r"[\x00-\x20\x7f-\x9f\ud800-\udfff]")
@@ -148,7 +151,11 @@ def time_of(text: str, zone: tzinfo) -> tuple[datetime, bool] | None:
 
 def whole(text: str) -> int | None:
     """The number that the text spells, if it is whole and fits in 64 bits."""
-    text = text.removesuffix(".0")
+    if not text.isdigit():
+        if dressed := _DRESSED_NUMBER.fullmatch(text):
+            text = "".join(filter(str.isdigit, dressed[1]))
+        elif _WITH_EXPONENT.fullmatch(text):
+            text = f"{float(text):f}".removesuffix(".000000")
     return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None
 
 
