@@ -132,10 +132,11 @@ def test_a_304_casts_doubt_on_the_bytes_only_where_it_counts(rollcache, unit):
 
 
 def test_a_network_file_keeps_the_settings_that_it_states(rollcache, loops):
-    Path("network.json").write_text(json.dumps(yaml.safe_load(TIERED) | {"update_penalty": 7}))
+    own = {"update_penalty": 7, "policy": {"horizon": 2}}
+    Path("network.json").write_text(json.dumps(yaml.safe_load(TIERED) | own))
     _, output, errors = rollcache("assess", "north=north", "--network", "network.json", "--json")
     assert json.loads(output)["network"]["update_penalty"] == {"add": 7, "evict": 7}
-    assert "has its own update_penalty" in errors
+    assert "has its own update_penalty and policy" in errors
     assert "No logs were given for 'south'" in errors
     assert "cost_unit" not in Path("network.json").read_text()
 

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from rollcache.documents.fields import quoted
-from rollcache.documents.network import RECOMMENDED, Network, QuietHours
+from rollcache.documents.network import RECOMMENDED, Network, Policy, QuietHours
 from rollcache.files.units import spelled_size
 from rollcache.planning.network_arrays import topology_of
 from rollcache.replay.trace import MICROSECONDS, Trace
@@ -36,7 +36,8 @@ def assumptions(network: Network) -> Iterator[str]:
         )
     if draining := network.draining_ids:
         yield f"No kind of cache uses a draining disk, as at {_some(draining)}."
-    if own := [name for name, one in RECOMMENDED.items() if getattr(network, name) != one]:
+    advised = {**RECOMMENDED, "policy": Policy()}
+    if own := [name for name, one in advised.items() if getattr(network, name) != one]:
         yield (
             f"The network file has its own {' and '.join(own)}. Leave that out to play the "
             "recommended settings."
