@@ -18,13 +18,16 @@ class _Serials:
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = defaultdict(count().__next__)
-        self.ids: NDArray[np.object_] = np.zeros(0, object)
+        self.ids: NDArray[np.object_] = np.zeros(0, object)  # with room for more at the end
+        self.length = 0
 
     def meet(self, ids: Iterable[str]) -> Ints:
         serials = np.fromiter(map(self.numbers.__getitem__, ids), np.int64)
-        if new := len(self.numbers) - len(self.ids):
-            newest_first = np.fromiter(islice(reversed(self.numbers), new), object, new)
-            self.ids = np.concatenate((self.ids, newest_first[::-1]))
+        before, self.length = self.length, len(self.numbers)
+        if self.length > len(self.ids):  # It doubles, or each period would copy every id.
+            self.ids = np.concatenate((self.ids, np.empty(self.length, object)))
+        newest_first = np.fromiter(islice(reversed(self.numbers), self.length - before), object)
+        self.ids[before : self.length] = newest_first[::-1]
         return serials
 
 
@@ -72,7 +75,7 @@ class Columns(Sequence[str]):
     def extended(self, groups: Iterable[Iterable[str]]) -> tuple[Self, Ints]:
         """These columns with further ones for the groups' new ids, and the column of each id."""
         serials = np.concatenate([self._serials[:0], *map(self._meet, groups)])
-        new = np.zeros(len(self._known.ids), bool)
+        new = np.zeros(self._known.length, bool)
         new[serials], new[self._serials] = True, False
         extended = type(self)(self._known, np.concatenate((self._serials, np.flatnonzero(new))))
         return extended, extended._by_serial[serials + 1]
@@ -105,7 +108,7 @@ class Columns(Sequence[str]):
     @cached_property
     def _by_serial(self) -> Ints:
         """The columns, between a -1 for unknown ids and a -1 for those that are met later."""
-        columns = np.full(len(self._known.ids) + 2, -1)
+        columns = np.full(self._known.length + 2, -1)
         columns[self._serials + 1] = np.arange(len(self))
         return columns
 
