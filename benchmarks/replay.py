@@ -26,7 +26,7 @@ _REPLAY = sys.executable, "-m", "rollcache", "replay", "--in-process", "--json"
 
 
 def main(
-    folder: Path, trace: str = "cran-downloads", against: str = "cfc6774", runs: int = 3
+    folder: Path, trace: str = "cran-downloads", against: str = "0c73091", runs: int = 3
 ) -> None:
     files = "--trace", folder / f"{trace}.csv.gz", "--network", folder / f"{trace}.network.json"
     with TemporaryDirectory() as temporary:
