@@ -1,5 +1,6 @@
 """ffmpeg plays video through real stations."""
 
+import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -92,6 +93,8 @@ def test_a_seek_in_a_large_film_fetches_little_of_it(bed, origin, tmp_path, inde
         f"-stream_loop {100 * MB // clip.stat().st_size} -i {clip} -c copy -movflags {index} {film}"
     )
     origin.files["/film.mp4"] = File(film.read_bytes())
+    # Or megabytes that never leave the origin's own socket would count as sent.
+    origin.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 2**17)
     sites = bed.managed({"north": [], "south": []}, **POOLED)
 
     watch = partial(play, before="-ss 80.5", after="-t 1")
